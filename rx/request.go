@@ -1,0 +1,43 @@
+package rx
+
+// Request is an AAR on a session that epsfb itself holds.
+type Request struct {
+	Binding   Binding
+	Subscribe Subscription
+	// ServiceURN is the URN of an emergency call without "urn:service:" (TS 29.214 clause 5.3.23).
+	ServiceURN string
+	// Service is the call's media. Without it the PCF reserves nothing, or keeps what it has reserved.
+	Service *Service
+}
+
+// Service is the service information of an AAR (TS 29.214 annex A).
+type Service struct {
+	Preliminary    bool   // Service-Info-Status: an offer without its answer
+	SeveralDialogs bool   // SIP-Forking-Indication
+	Application    string // AF-Application-Identifier: the ICSI
+	Media          []Media
+}
+
+// MediaType is the value of the Media-Type AVP.
+type MediaType uint32
+
+// FlowStatus is the value of the Flow-Status AVP.
+type FlowStatus uint32
+
+// Media is a Media-Component-Description. A bandwidth is in bit/s, and is left out when nil.
+type Media struct {
+	Number           uint32
+	Type             MediaType
+	Status           FlowStatus
+	Uplink, Downlink *uint32 // Max-Requested-Bandwidth
+	RR, RS           *uint32
+	CodecData        []string
+	Flows            []Flow
+}
+
+// Flow is a Media-Sub-Component.
+type Flow struct {
+	Number  uint32
+	RTCP    bool
+	Filters []string // Flow-Description: at most one for each direction
+}
