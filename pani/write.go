@@ -1,0 +1,122 @@
+package pani
+
+import (
+	"slices"
+	"strings"
+
+	"epsfb/internal/radio"
+)
+
+// Style is how an operator spells the two parameters that carry epsfb's findings.
+type Style struct {
+	Domain Domain
+	Marker Marker
+}
+
+// Area fills the placeholders of a Domain. The zero value is no area.
+type Area struct{ Code, Region string }
+
+// Network is the content of a network-provided value.
+type Network struct {
+	RAT      radio.RAT      // NR or LTE
+	Location radio.Location // written only if it is complete
+	Area     Area
+	FellBack bool // written only on LTE (TS 24.229 clause 7.2A.4.3)
+}
+
+// AppendNetwork appends a network-provided value. It keeps those parameters of the P-CSCF's value, which may be empty,
+// that n does not replace.
+func (s Style) AppendNetwork(b []byte, n Network, pcscf Value) []byte {
+	if n.RAT == radio.NR {
+		b = append(b, "3GPP-NR"...)
+	} else {
+		b = append(b, "3GPP-E-UTRAN"...)
+	}
+	if n.Location.Complete() {
+		b = n.Location.AppendCellID(append(b, ";"+paramCell+"="...))
+	}
+	b = append(b, ";"+paramNetworkProvided...)
+	b, hasDomain := s.Domain.appendParam(b, n.Area)
+	marked := n.FellBack && n.RAT == radio.LTE
+	for p := range pcscf.params() {
+		name, _ := p.split()
+		switch {
+		case !p.wellFormed(), sameName(name, paramCell), sameName(name, paramNetworkProvided):
+		case hasDomain && sameName(name, paramDomain):
+		case (marked || n.RAT != radio.LTE) && s.Marker.names(name):
+		default:
+			b = append(append(b, ';'), p...)
+		}
+	}
+	if marked {
+		b = append(append(b, ';'), s.Marker.String()...)
+	}
+	return b
+}
+
+// AppendUE appends a value that the UE wrote, without any sbc-domain or fallback marker of its own, and with an
+// sbc-domain for area. It appends nothing if v does not begin with an access type.
+func (s Style) AppendUE(b []byte, v Value, area Area) []byte {
+	access := v.access()
+	if !isToken(access) {
+		return b
+	}
+	if s.spurious(v) {
+		b = append(b, access...)
+		for p := range v.params() {
+			if !s.forbidden(p) {
+				b = append(append(b, ';'), p...)
+			}
+		}
+	} else {
+		b = append(b, strings.TrimRight(string(v), "; \t")...)
+	}
+	b, _ = s.Domain.appendParam(b, area)
+	return b
+}
+
+func (s Style) spurious(v Value) bool {
+	for p := range v.params() {
+		if s.forbidden(p) {
+			return true
+		}
+	}
+	return false
+}
+
+// forbidden reports whether a UE may not send p: only the network names an area or a fallback.
+func (s Style) forbidden(p param) bool {
+	name, _ := p.split()
+	return !p.wellFormed() || sameName(name, paramDomain) || s.Marker.names(name)
+}
+
+// wellFormed reports whether p is safe to write with more text after it: an open quote would swallow that text.
+func (p param) wellFormed() bool {
+	if slices.ContainsFunc([]byte(p), func(c byte) bool { return c < ' ' && c != '\t' }) {
+		return false
+	}
+	quoted := false
+	for i := 0; i < len(p); i++ {
+		switch {
+		case p[i] == '"':
+			quoted = !quoted
+		case p[i] == '\\' && quoted:
+			i++
+		}
+	}
+	return !quoted
+}
+
+// isToken follows RFC 3261 section 25.1.
+func isToken(s string) bool {
+	for i := range len(s) {
+		if c := s[i]; !isAlphanumeric(c) && strings.IndexByte("-.!%*_+`'~", c) < 0 {
+			return false
+		}
+	}
+	return s != ""
+}
+
+func isAlphanumeric(c byte) bool {
+	return 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' || '0' <= c && c <= '9'
+}
