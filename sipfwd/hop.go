@@ -1,0 +1,137 @@
+package sipfwd
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"net/netip"
+	"strings"
+
+	"epsfb/internal/sipmsg"
+)
+
+type transport uint8
+
+const (
+	anyTransport transport = iota
+	udp
+	tcp
+)
+
+var transportNames = [...]struct{ param, via string }{udp: {"udp", "UDP"}, tcp: {"tcp", "TCP"}}
+
+// parseTransport returns anyTransport for a name that it does not know.
+func parseTransport(name string) transport {
+	for t := udp; int(t) < len(transportNames); t++ {
+		if strings.EqualFold(name, transportNames[t].param) {
+			return t
+		}
+	}
+	return anyTransport
+}
+
+func (t transport) defaultPort() uint16 { return 5060 }
+
+var errTransport = errors.New("the transport is not udp or tcp")
+
+// hop is where a message goes next.
+type hop struct {
+	transport transport
+	name      string     // looked up unless addr is set
+	addr      netip.Addr // zero for a name
+	port      uint16     // 0 asks for SRV records, then the default port
+	connPort  uint16     // for a response: the remote port of the connection that brought the request
+}
+
+func newHop(host string, port uint16, transportName string, secure bool) (hop, error) {
+	to := hop{transport: parseTransport(transportName), addr: sipmsg.HostAddr(host), port: port}
+	if secure || transportName != "" && to.transport == anyTransport {
+		return hop{}, errTransport
+	}
+	if !to.addr.IsValid() {
+		to.name = host
+	}
+	return to, nil
+}
+
+// uriHop is the hop that a Route or Request-URI names (RFC 3263 section 4, without NAPTR).
+func uriHop(uri sipmsg.URI) (hop, error) {
+	if maddr, _ := sipmsg.Param(uri.Params, "maddr"); maddr != "" {
+		uri.Host = maddr
+	}
+	name, _ := sipmsg.Param(uri.Params, "transport")
+	to, err := newHop(uri.Host, uri.Port, name, uri.Secure)
+	to.transport = cmp.Or(to.transport, udp)
+	return to, err
+}
+
+// viaHop is where the responses to a request go (RFC 3261 section 18.2.2, RFC 3581). The request came over t, from
+// connPort if that was a connection.
+func viaHop(via sipmsg.Via, t transport, connPort uint16) hop {
+	to := hop{transport: t, addr: via.Addr(), port: via.Port}
+	if !sipmsg.HostAddr(via.Host).IsValid() {
+		to.name = via.Host
+	}
+	if t != udp {
+		to.connPort = connPort
+	} else if rport, _ := sipmsg.Param(via.Params, "rport"); rport != "" {
+		to.port = cmp.Or(parsePort(rport), to.port)
+	}
+	return to
+}
+
+// parsePort returns 0 for anything but a port.
+func parsePort(s string) uint16 {
+	if n, ok := sipmsg.Number(s); ok && n < 1<<16 {
+		return uint16(n)
+	}
+	return 0
+}
+
+func (h hop) addrPort() netip.AddrPort {
+	return netip.AddrPortFrom(h.addr, cmp.Or(h.port, h.transport.defaultPort()))
+}
+
+// clone returns a hop that outlives the message it was read from.
+func (h hop) clone() hop {
+	h.name = strings.Clone(h.name)
+	return h
+}
+
+// packet is a message on its way out.
+type packet struct {
+	to   hop
+	wire []byte
+	pick uint32       // chooses among the addresses of a name; the same for a whole call
+	tx   *transaction // that is delivering this request, if any
+}
+
+func (p packet) clone() packet {
+	p.to, p.wire = p.to.clone(), bytes.Clone(p.wire)
+	return p
+}
+
+// maxBacklog bounds the bytes that wait for one lookup, one connection attempt or one slow peer.
+const maxBacklog = 4 << 20
+
+var errBacklog = errors.New("too much is waiting for this next hop")
+
+// backlog keeps packets in order while their destination is looked up or dialled.
+type backlog struct {
+	packets []packet
+	size    int
+}
+
+func (b *backlog) add(pkt packet) error {
+	if b.size+len(pkt.wire) > maxBacklog {
+		return errBacklog
+	}
+	b.packets, b.size = append(b.packets, pkt.clone()), b.size+len(pkt.wire)
+	return nil
+}
+
+func (b *backlog) take() []packet {
+	packets := b.packets
+	*b = backlog{}
+	return packets
+}

@@ -1,0 +1,184 @@
+package sipfwd
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"net"
+	"net/netip"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+
+	"epsfb/internal/sipmsg"
+)
+
+const (
+	receiveBuffer = 8 << 20 // asked of the kernel, which caps it at net.core.rmem_max
+	maxDatagram   = 65535
+	errorPause    = 20 * time.Millisecond // after a failed read or accept, so that a lasting error does not spin
+)
+
+// listener is one side: its sockets, its connections and the names it has looked up.
+type listener struct {
+	proxy *Proxy
+	side  Side
+	conf  Listener
+	addr  netip.AddrPort
+	udp   *net.UDPConn
+	tcp   *net.TCPListener
+
+	host     string // advertised
+	hostAddr netip.Addr
+	port     uint16
+	sentBy   [len(transportNames)]string // host:port for each transport
+	nextHop  *hop
+
+	streams streamTable
+	names   nameCache
+}
+
+func newListener(p *Proxy, side Side, conf Listener) (*listener, error) {
+	if err := conf.Validate(); err != nil {
+		return nil, err
+	}
+	l := &listener{proxy: p, side: side, conf: conf}
+	l.streams.byKey = make(map[streamKey]*stream)
+	l.names.byKey = make(map[nameKey]*nameEntry)
+	if conf.NextHop != "" {
+		to, err := parseNextHop(conf.NextHop)
+		if err != nil {
+			return nil, err
+		}
+		l.nextHop = &to
+	}
+	if err := l.bind(); err != nil {
+		return nil, err
+	}
+	own := netip.AddrPortFrom(l.addr.Addr().WithZone(""), l.addr.Port())
+	l.host, l.port, _ = sipmsg.ParseHostPort(cmp.Or(conf.Advertise, own.String()))
+	l.hostAddr, l.port = sipmsg.HostAddr(l.host), cmp.Or(l.port, l.addr.Port())
+	l.sentBy[udp] = l.host + ":" + strconv.Itoa(int(l.port))
+	l.sentBy[tcp] = l.sentBy[udp]
+	return l, nil
+}
+
+// network narrows "udp", "tcp" or "ip" to the IP versions that this side can reach.
+func (l *listener) network(base string) string {
+	switch addr := l.conf.Listen.Addr().Unmap(); {
+	case addr.Is4():
+		return base + "4"
+	case addr.IsUnspecified():
+		return base
+	}
+	return base + "6"
+}
+
+func (l *listener) bind() (err error) {
+	want := netip.AddrPortFrom(l.conf.Listen.Addr().Unmap(), l.conf.Listen.Port())
+	for range 100 {
+		if l.tcp, err = net.ListenTCP(l.network("tcp"), net.TCPAddrFromAddrPort(want)); err != nil {
+			return err
+		}
+		l.addr = netip.AddrPortFrom(want.Addr(), addrPortOf(l.tcp.Addr()).Port())
+		if l.udp, err = net.ListenUDP(l.network("udp"), net.UDPAddrFromAddrPort(l.addr)); err == nil {
+			_ = l.udp.SetReadBuffer(receiveBuffer) // some systems refuse instead of capping; their default still works
+			return nil
+		}
+		_ = l.tcp.Close()
+		if want.Port() != 0 || !errors.Is(err, syscall.EADDRINUSE) {
+			break
+		}
+	}
+	return err
+}
+
+func (l *listener) start() {
+	l.proxy.spawn(l.readDatagrams)
+	l.proxy.spawn(func() { l.accept(l.tcp, tcp) })
+}
+
+func (l *listener) close() error {
+	err := errors.Join(l.udp.Close(), l.tcp.Close())
+	l.streams.closeAll()
+	return err
+}
+
+// owns reports whether a host and port, from a Via or a URI, name this side.
+func (l *listener) owns(host string, port uint16) bool {
+	port = cmp.Or(port, udp.defaultPort())
+	if port != l.port && port != l.addr.Port() {
+		return false
+	}
+	if strings.EqualFold(host, l.host) {
+		return true
+	}
+	addr := sipmsg.HostAddr(host)
+	return addr.IsValid() && (addr == l.hostAddr || addr == l.addr.Addr())
+}
+
+func (l *listener) readDatagrams() {
+	buf := make([]byte, maxDatagram)
+	m := new(Message)
+	for {
+		n, from, err := l.udp.ReadFromUDPAddrPort(buf)
+		if err != nil {
+			if !l.survive(err) {
+				return
+			}
+			continue
+		}
+		if len(bytes.Trim(buf[:n], "\r\n\x00 ")) == 0 {
+			continue // a keep-alive
+		}
+		if n > l.proxy.opts.MaxMessageSize {
+			err = sipmsg.ErrTooLarge
+		}
+		l.proxy.receive(m, source{l.side, udp, unmap(from)}, buf[:n], err)
+	}
+}
+
+// survive reports whether to go on after an error of a listening socket. Only Close ends one.
+func (l *listener) survive(err error) bool {
+	l.proxy.note(faultSocket, l.side, err)
+	select {
+	case <-l.proxy.ctx.Done():
+		return false
+	case <-time.After(errorPause):
+		return true
+	}
+}
+
+// send never waits for the network. A failure that shows only later goes to Proxy.undelivered.
+func (l *listener) send(pkt packet) error {
+	if !pkt.to.addr.IsValid() {
+		return l.sendByName(pkt)
+	}
+	if pkt.to.transport != udp {
+		return l.sendOnStream(pkt)
+	}
+	_, err := l.udp.WriteToUDPAddrPort(pkt.wire, pkt.to.addrPort())
+	return err
+}
+
+// deliver sends, and deals with a failure. It may call the Handler, so no lock may be held.
+func (l *listener) deliver(pkt packet) {
+	if err := l.send(pkt); err != nil {
+		l.proxy.undelivered(l.side, pkt, err)
+	}
+}
+
+// respond sends a response. Nobody can be told if that fails, so it is safe under a lock.
+func (l *listener) respond(to hop, wire []byte) {
+	if err := l.send(packet{to: to, wire: wire}); err != nil {
+		l.proxy.note(faultUnreachable, l.side, err)
+	}
+}
+
+func addrPortOf(addr net.Addr) netip.AddrPort {
+	tcpAddr, _ := addr.(*net.TCPAddr)
+	return unmap(tcpAddr.AddrPort())
+}
+
+func unmap(ap netip.AddrPort) netip.AddrPort { return netip.AddrPortFrom(ap.Addr().Unmap(), ap.Port()) }

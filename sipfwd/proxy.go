@@ -1,0 +1,102 @@
+package sipfwd
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+
+	"go.uber.org/zap"
+)
+
+// Proxy forwards SIP between its two sides. Its methods may be called from any goroutine.
+type Proxy struct {
+	opts    Options
+	log     *zap.Logger
+	sides   [2]*listener
+	handler Handler
+	txs     transactionTable
+	faults  [faultCount]atomic.Uint64
+
+	ctx  context.Context // ends with Close
+	stop context.CancelFunc
+	mu   sync.RWMutex // orders additions to busy before Close waits for it
+	busy sync.WaitGroup
+}
+
+// Listen binds both sides. Nothing is read until Start.
+func Listen(opts Options) (*Proxy, error) {
+	opts = opts.withDefaults()
+	p := &Proxy{opts: opts, log: opts.Logger}
+	p.ctx, p.stop = context.WithCancel(context.Background())
+	p.txs.byKey = make(map[transactionKey]*transaction)
+	for side, conf := range [...]Listener{Access: opts.Access, Core: opts.Core} {
+		l, err := newListener(p, Side(side), conf)
+		if err != nil {
+			_ = p.Close() // the error that matters is the one above
+			return nil, fmt.Errorf("SIP %s side: %w", Side(side), err)
+		}
+		p.sides[side] = l
+	}
+	return p, nil
+}
+
+// Start begins to forward, and returns at once. Call it only once. With a nil Handler nothing is edited or held.
+func (p *Proxy) Start(h Handler) {
+	p.handler = h
+	for _, l := range p.sides {
+		l.start()
+	}
+}
+
+// Addr returns the address that a side is bound to, for UDP and TCP.
+func (p *Proxy) Addr(s Side) netip.AddrPort { return p.sides[s].addr }
+
+// Close closes the sockets, drops what is held and waits for the proxy's goroutines. The Handler must not call it.
+func (p *Proxy) Close() error {
+	p.mu.Lock()
+	closed := p.ctx.Err() != nil
+	p.stop()
+	p.mu.Unlock()
+	var err error
+	for _, l := range p.sides {
+		if l != nil && !closed {
+			if closeErr := l.close(); err == nil {
+				err = closeErr
+			}
+		}
+	}
+	p.busy.Wait()
+	for _, tx := range p.txs.all() {
+		tx.mu.Lock()
+		tx.end()
+		tx.mu.Unlock()
+	}
+	return err
+}
+
+// enter admits a piece of work that Close will wait for, unless Close has begun. The caller then calls busy.Done.
+func (p *Proxy) enter() bool {
+	p.mu.RLock()
+	defer p.mu.RUnlock()
+	if p.ctx.Err() != nil {
+		return false
+	}
+	p.busy.Add(1)
+	return true
+}
+
+// spawn runs f on a goroutine that Close waits for, unless Close has begun.
+func (p *Proxy) spawn(f func()) bool {
+	if !p.enter() {
+		return false
+	}
+	go func() {
+		defer p.busy.Done()
+		f()
+	}()
+	return true
+}
+
+func (s Side) other() Side { return s ^ 1 }

@@ -1,0 +1,123 @@
+package sipfwd
+
+import (
+	"cmp"
+	"errors"
+
+	"epsfb/internal/sipmsg"
+)
+
+// markParam tells our Record-Route entries from a Route that merely names us. Its value is the Handler's token.
+const markParam = "epsfb"
+
+var (
+	errScheme   = errors.New("no next hop is set, and neither Route nor Request-URI is a SIP URI")
+	errOwnURI   = errors.New("no next hop is set, and the request is addressed to the proxy")
+	errBadRoute = errors.New("malformed Route")
+)
+
+func (p *Proxy) owns(uri sipmsg.URI) bool {
+	return p.sides[Access].owns(uri.Host, uri.Port) || p.sides[Core].owns(uri.Host, uri.Port)
+}
+
+// popRoutes removes the entries that brought the request here (RFC 3261 section 16.4): at most one for each side,
+// since a third belongs to the next turn of a spiral.
+func (p *Proxy) popRoutes(m *Message) {
+	left := len(p.sides)
+	if uri, ok := sipmsg.ParseURI(m.sip.RequestURI); ok && p.owns(uri) && m.readMark(uri) {
+		// A strict router has moved our entry into the Request-URI, and the target to the end of Route.
+		if target, _ := sipmsg.SplitAddress(m.sip.Last("Route")); sipmsg.IsURI(target) {
+			m.sip.SetRequestURI(target)
+			m.sip.RemoveLast("Route")
+			left--
+		}
+	}
+	for ; left > 0; left-- {
+		uri, ok := addressURI(m.sip.First("Route"))
+		if !ok || !p.owns(uri) {
+			return
+		}
+		m.readMark(uri)
+		m.sip.RemoveFirst("Route")
+	}
+}
+
+func (m *Message) readMark(uri sipmsg.URI) bool {
+	token, marked := sipmsg.Param(uri.Params, markParam)
+	if marked && m.toTag != "" {
+		m.routed = true
+		if sipmsg.IsToken(token) {
+			m.token = token
+		}
+	}
+	return marked
+}
+
+// route chooses the next hop of a request that leaves by l (RFC 3261 section 16.6, steps 6 and 7).
+func (l *listener) route(m *Message) (hop, error) {
+	if l.nextHop != nil && !m.routed {
+		to := *l.nextHop
+		to.transport = cmp.Or(to.transport, m.from.transport)
+		return to, nil
+	}
+	if m.sip.Index("Route") < 0 {
+		uri, ok := sipmsg.ParseURI(m.sip.RequestURI)
+		switch {
+		case !ok:
+			return hop{}, errScheme
+		case l.proxy.owns(uri):
+			return hop{}, errOwnURI
+		}
+		return uriHop(uri)
+	}
+	text, _ := sipmsg.SplitAddress(m.sip.First("Route"))
+	uri, ok := sipmsg.ParseURI(text)
+	if !ok || !sipmsg.IsURI(text) {
+		return hop{}, errBadRoute
+	}
+	if _, loose := sipmsg.Param(uri.Params, "lr"); !loose {
+		m.sip.Insert(m.sip.LastIndex("Route")+1, "Route", "<", m.sip.RequestURI, ">")
+		m.sip.RemoveFirst("Route")
+		m.sip.SetRequestURI(text)
+	}
+	return uriHop(uri)
+}
+
+// routeStatus is the answer to a request that route refused.
+func routeStatus(err error) (int, string) {
+	switch {
+	case errors.Is(err, errScheme):
+		return 416, "Unsupported URI Scheme"
+	case errors.Is(err, errOwnURI):
+		return 404, "Not Found"
+	case errors.Is(err, errBadRoute):
+		return 400, "Malformed Route"
+	}
+	return 503, "Service Unavailable"
+}
+
+// recordRoute keeps the proxy in the dialog that m may create, with one entry for each side (RFC 5658).
+func (p *Proxy) recordRoute(m *Message, out transport) {
+	switch m.method {
+	case "INVITE", "SUBSCRIBE", "REFER":
+		if m.toTag != "" {
+			return
+		}
+	case "NOTIFY": // may create the subscriber's dialog (RFC 6665 section 4.3)
+	default:
+		return
+	}
+	mark := ";" + markParam
+	if m.token != "" {
+		mark = m.sip.Join(mark, "=", m.token)
+	}
+	p.sides[m.from.side].prependURI(m, "Record-Route", m.from.transport, mark)
+	p.sides[m.from.side.other()].prependURI(m, "Record-Route", out, mark)
+}
+
+func (l *listener) prependURI(m *Message, header string, t transport, params string) {
+	if t != udp {
+		params = m.sip.Join(";transport=", transportNames[t].param, params)
+	}
+	m.sip.Prepend(header, "<sip:", l.sentBy[t], ";lr", params, ">")
+}

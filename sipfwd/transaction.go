@@ -1,0 +1,236 @@
+package sipfwd
+
+import (
+	"bytes"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+type transactionState uint8
+
+const (
+	idle      transactionState = iota // not begun, or ended
+	held                              // waiting for the Handler
+	sent                              // repeating the request until the next hop responds
+	completed                         // repeating a final response until its ACK, or when the request comes again
+	confirmed                         // absorbing stray copies after that ACK
+)
+
+// transaction is the state of a request whose delivery the proxy has taken over. Most requests have none.
+type transaction struct {
+	proxy  *Proxy
+	key    transactionKey
+	from   source
+	back   hop // has no transport if the request is the proxy's own
+	invite bool
+	stream atomic.Pointer[stream] // that the request was last written to
+
+	mu       sync.Mutex
+	state    transactionState
+	listed   bool
+	request  []byte // as it was held, or as it was sent
+	response []byte // the last that went upstream
+	to       hop    // has a transport once the request has been sent
+	pick     uint32
+
+	routed bool
+	token  string
+	trying bool // we have sent 100
+
+	cancelled    bool // a CANCEL waits for the first provisional response (RFC 3261 section 9.1)
+	cancelReason string
+
+	timer    *time.Timer
+	due      time.Time
+	interval time.Duration
+	deadline time.Time
+}
+
+func (p *Proxy) newTransaction(m *Message, back hop) *transaction {
+	return &transaction{proxy: p, key: m.key(), from: m.from, back: back.clone(), invite: m.method == "INVITE"}
+}
+
+func (tx *transaction) own() bool { return tx.back.transport == anyTransport }
+
+func (tx *transaction) downstream() *listener { return tx.proxy.sides[tx.from.side.other()] }
+
+func (tx *transaction) setState(next transactionState) {
+	if tx.state == held || tx.state == sent {
+		defer tx.proxy.txs.undelivered.Add(-1)
+	}
+	if next == held || next == sent {
+		tx.proxy.txs.undelivered.Add(1)
+	}
+	tx.state = next
+}
+
+// end frees the transaction. A Handler may keep its Held for the whole call, so the buffers go too.
+func (tx *transaction) end() {
+	tx.setState(idle)
+	tx.proxy.txs.remove(tx)
+	if tx.timer != nil {
+		tx.timer.Stop()
+	}
+	tx.request, tx.response, tx.timer = nil, nil, nil
+	tx.stream.Store(nil)
+}
+
+// loadRequest returns the stored request in a Message from the pool.
+func (tx *transaction) loadRequest() *Message {
+	m := messages.Get().(*Message)
+	_ = m.load(tx.proxy, tx.from, tx.request) // it parsed when it arrived
+	m.id = tx.key.id
+	return m
+}
+
+// launch takes over the delivery of a request that was not held. It reports false if the table has no room.
+func (tx *transaction) launch(pkt packet) bool {
+	tx.mu.Lock()
+	if !tx.proxy.txs.add(tx) {
+		tx.mu.Unlock()
+		return false
+	}
+	tx.transmitAndUnlock(pkt)
+	return true
+}
+
+// transmitAndUnlock sends the request for the first time.
+func (tx *transaction) transmitAndUnlock(pkt packet) {
+	tx.request, tx.to, tx.pick = bytes.Clone(pkt.wire), pkt.to.clone(), pkt.pick
+	tx.setState(sent)
+	tx.startRepeating()
+	tx.sendAndUnlock()
+}
+
+func (tx *transaction) sendAndUnlock() {
+	pkt := packet{to: tx.to, wire: tx.request, pick: tx.pick, tx: tx}
+	err := tx.downstream().send(pkt)
+	tx.mu.Unlock()
+	if err != nil {
+		tx.proxy.undelivered(tx.from.side.other(), pkt, err)
+	}
+}
+
+func (tx *transaction) repeatResponse() {
+	if tx.response != nil {
+		tx.proxy.sides[tx.from.side].respond(tx.back, tx.response)
+	}
+}
+
+// fail gives the proxy's own final response, if the transaction is still in the given state.
+func (tx *transaction) fail(in transactionState, status int, reason string) {
+	tx.mu.Lock()
+	if tx.state != in || tx.proxy.ctx.Err() != nil {
+		tx.mu.Unlock()
+		return
+	}
+	tx.concludeAndUnlock(status, reason)
+}
+
+// concludeAndUnlock makes a final response, shows it to the Handler without the lock, and sends it.
+func (tx *transaction) concludeAndUnlock(status int, reason string) {
+	if tx.own() {
+		tx.end()
+		tx.mu.Unlock()
+		return
+	}
+	if tx.cancelled {
+		status, reason = 487, "Request Terminated"
+	}
+	tx.sendTrying()
+	m := tx.loadRequest()
+	defer messages.Put(m)
+	if tx.to.transport != anyTransport {
+		m.sip.RemoveFirst("Via")
+	} else {
+		tx.request = nil
+	}
+	response := m.sip.AppendResponse(nil, status, reason, m.ownTag(), "")
+	tx.setState(completed)
+	tx.startRepeating()
+	tx.mu.Unlock()
+
+	_ = m.load(tx.proxy, source{side: tx.from.side.other()}, response) // made from a request that parsed
+	m.local, m.id = true, tx.key.id
+	tx.proxy.show(m)
+
+	tx.mu.Lock()
+	defer tx.mu.Unlock()
+	tx.response = m.sip.Append(nil)
+	tx.repeatResponse()
+	if !tx.listed || !tx.invite && tx.back.transport != udp {
+		tx.end()
+	}
+}
+
+// startRepeating starts timers A and B, E and F, or G and H of RFC 3261 section 17.
+func (tx *transaction) startRepeating() {
+	t1 := tx.proxy.opts.T1
+	tx.interval, tx.deadline = t1, time.Now().Add(64*t1)
+	if tx.state == completed && !tx.invite {
+		tx.wake(64 * t1) // timer J
+	} else {
+		tx.wake(t1)
+	}
+}
+
+func (tx *transaction) wake(after time.Duration) {
+	tx.due = time.Now().Add(after)
+	if tx.timer == nil {
+		tx.timer = time.AfterFunc(after, tx.tick)
+	} else {
+		tx.timer.Reset(after)
+	}
+}
+
+func (tx *transaction) tick() {
+	p := tx.proxy
+	if !p.enter() {
+		return
+	}
+	defer p.busy.Done()
+	defer p.contain()
+	tx.mu.Lock()
+	now := time.Now()
+	switch {
+	case tx.state == idle || now.Before(tx.due): // the timer was set again while this call waited for the lock
+		tx.mu.Unlock()
+	case tx.state == held:
+		tx.mu.Unlock()
+		p.note(faultHoldExpired, tx.from.side, nil)
+		tx.release(nil)
+	case tx.state != confirmed && now.Before(tx.deadline):
+		tx.repeatAndUnlock(now)
+	case tx.state == sent && tx.invite:
+		p.note(faultTimeout, tx.from.side.other(), nil)
+		tx.concludeAndUnlock(408, "Request Timeout")
+	default:
+		if tx.state == sent { // its sender has given up too, so no 408 (RFC 4320)
+			p.note(faultTimeout, tx.from.side.other(), nil)
+		}
+		tx.end()
+		tx.mu.Unlock()
+	}
+}
+
+func (tx *transaction) repeatAndUnlock(now time.Time) {
+	tx.interval *= 2
+	if tx.state == completed || !tx.invite {
+		tx.interval = min(tx.interval, tx.proxy.opts.T2)
+	}
+	tx.wake(min(tx.interval, tx.deadline.Sub(now)))
+	if tx.state == completed {
+		if tx.back.transport == udp {
+			tx.repeatResponse()
+		}
+		tx.mu.Unlock()
+		return
+	}
+	// A connection that has closed may have taken the request with it.
+	if s := tx.stream.Load(); tx.to.transport == udp || s != nil && s.closed.Load() {
+		tx.sendAndUnlock()
+		return
+	}
+	tx.mu.Unlock()
+}
