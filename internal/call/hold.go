@@ -1,0 +1,121 @@
+package call
+
+import (
+	"maps"
+	"slices"
+
+	"epsfb/internal/radio"
+)
+
+type prackState uint8
+
+const (
+	prackUnseen prackState = iota
+	prackHeld
+	prackGone
+)
+
+// admit holds a new originating INVITE or lets it go.
+func (m *Machine) admit(c *call) Decision {
+	if reason := m.reasonToLeave(c); reason != 0 {
+		m.leave(c, reason)
+		return Decision{Call: c.id, Stamp: c.inviteStamp()}
+	}
+	timeout := m.rules.Timeout
+	if c.emergency {
+		timeout = m.rules.EmergencyTimeout
+	}
+	c.phase, c.holdUntil = held, m.now.add(timeout)
+	m.waiting[c.id] = c
+	return Decision{Call: c.id, Hold: true}
+}
+
+// reasonToLeave returns zero while there is reason to wait for a location.
+func (m *Machine) reasonToLeave(c *call) Reason {
+	switch {
+	case c.place.location.Known():
+		return Located
+	case c.place.firstClaim == radio.NonCellular:
+		return NotCellular
+	}
+	return m.reasonNotToWait(c)
+}
+
+// reasonNotToWait returns zero while a report can be expected.
+func (m *Machine) reasonNotToWait(c *call) Reason {
+	switch {
+	case m.draining:
+		return Shutdown
+	case !m.linked:
+		return NoLink
+	}
+	return c.hopeless
+}
+
+// reconsider releases what c holds if the latest news allows it.
+func (m *Machine) reconsider(c *call) {
+	var reason Reason
+	switch {
+	case c.phase == held:
+		reason = m.reasonToLeave(c)
+	case c.heldPRACK != prackHeld:
+	case c.place.location.RAT == radio.LTE:
+		reason = Located
+	default:
+		reason = m.reasonNotToWait(c)
+	}
+	if reason != 0 {
+		m.release(c, reason)
+	}
+}
+
+// release sends the INVITE or PRACK that c holds.
+func (m *Machine) release(c *call, reason Reason) {
+	m.stopHolding(c)
+	if c.phase == held {
+		m.leave(c, reason)
+		m.act(Action{Kind: Release, Call: c.id, Stamp: c.inviteStamp()})
+		return
+	}
+	c.heldPRACK = prackGone
+	m.act(Action{Kind: Release, Call: c.id, Stamp: c.stamp(ByPRACK)})
+}
+
+func (m *Machine) stopHolding(c *call) {
+	c.holdUntil = 0
+	delete(m.waiting, c.id)
+}
+
+func (m *Machine) releaseAll(reason Reason) {
+	for _, id := range slices.Sorted(maps.Keys(m.waiting)) {
+		c := m.waiting[id]
+		m.release(c, reason)
+		m.schedule(c)
+	}
+}
+
+// leave fixes what the initial INVITE carries.
+func (m *Machine) leave(c *call, reason Reason) {
+	m.note(c, Note{Kind: Released, Reason: reason, Held: c.phase == held, Elapsed: m.now.since(c.invitedAt)})
+	c.phase, c.reason, c.leftAt, c.expires = proceeding, reason, m.now, m.roughly(responseWait)
+	c.carried, c.carriedMark = c.place.location, c.place.fellBack()
+	if c.place.hasLTECell() {
+		c.carrier = ByINVITE
+	}
+}
+
+// holdPRACK holds a caller's first PRACK if the 4G cell is on its way. A PRACK from NR is a VoNR call's, and never waits.
+func (m *Machine) holdPRACK(c *call) bool {
+	if c.heldPRACK != prackUnseen {
+		return false
+	}
+	c.heldPRACK = prackGone
+	p := &c.place
+	if m.rules.PRACKWait == 0 || c.phase != proceeding || !c.asked || m.reasonNotToWait(c) != 0 ||
+		!p.beganOnNR() || p.location.RAT == radio.LTE || p.claim == radio.NR && !p.fellBack() {
+		return false
+	}
+	c.heldPRACK, c.holdUntil = prackHeld, m.now.add(m.rules.PRACKWait)
+	m.waiting[c.id] = c
+	return true
+}

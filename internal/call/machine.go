@@ -1,0 +1,101 @@
+// Package call holds every rule of the optimisation as one state machine: SIP messages, Rx reports and the time go in,
+// and decisions, actions and notes come out. It has no sockets, goroutines or clock.
+//
+//	subscribe.go  what an AAR asks for
+//	match.go      which call an Rx session belongs to
+//	hold.go       when an INVITE or PRACK waits, and what releases it
+//	place.go      where the UE is, and whether it fell back
+//	stamp.go      what goes into P-Access-Network-Info
+//	dialog.go     how a call proceeds and ends
+package call
+
+import (
+	"time"
+
+	"epsfb/rx"
+)
+
+// Instant is a time on the caller's monotonic clock. It is positive; zero means never.
+type Instant time.Duration
+
+func (t Instant) add(d time.Duration) Instant { return t + Instant(d) }
+
+func (t Instant) since(u Instant) time.Duration { return time.Duration(t - u) }
+
+// Rules are the settings of a Machine.
+type Rules struct {
+	Timeout          time.Duration
+	EmergencyTimeout time.Duration
+	PRACKWait        time.Duration
+	// MaxCalls bounds the calls that are remembered. Emergency calls may use a tenth more.
+	MaxCalls int
+	// Idle is how long an answered call without a session timer is remembered after its last message.
+	Idle time.Duration
+}
+
+// Machine applies the rules to all calls of one P-CSCF. It is not safe for concurrent use.
+// Strings passed to it may be views of a buffer: it copies those that it keeps.
+type Machine struct {
+	rules Rules
+	now   Instant
+	out   Output
+
+	lastID   ID
+	calls    int // remembered, with those that await their INVITE or have ended
+	active   int
+	dialogs  map[dialogKey]*call
+	sessions map[rx.SessionID]*call
+	seeking  map[clue][]*call
+	waiting  map[ID]*call // with an INVITE or PRACK held
+	timers   timers
+	accesses accesses
+
+	linked   bool
+	draining bool
+}
+
+// New returns a Machine with no calls and no Rx link.
+func New(rules Rules) *Machine {
+	return &Machine{
+		rules:    rules,
+		dialogs:  map[dialogKey]*call{},
+		sessions: map[rx.SessionID]*call{},
+		seeking:  map[clue][]*call{},
+		waiting:  map[ID]*call{},
+		accesses: newAccesses(),
+	}
+}
+
+// Active returns the number of calls between their INVITE and their end.
+func (m *Machine) Active() int { return m.active }
+
+// Remembered returns the number of calls that hold memory, with those that have just ended.
+func (m *Machine) Remembered() int { return m.calls }
+
+// Take appends what the Machine has produced to out, and forgets it.
+func (m *Machine) Take(out *Output) {
+	out.Actions = append(out.Actions, m.out.Actions...)
+	out.Notes = append(out.Notes, m.out.Notes...)
+	m.out.Reset()
+}
+
+// SetLinked says whether any PCF can be reached.
+func (m *Machine) SetLinked(now Instant, linked bool) {
+	m.now, m.linked = now, linked
+	if !linked {
+		m.releaseAll(NoLink)
+	}
+}
+
+// Drain releases all that is held, and holds nothing from now on.
+func (m *Machine) Drain(now Instant) {
+	m.now, m.draining = now, true
+	m.releaseAll(Shutdown)
+}
+
+func (m *Machine) act(a Action) { m.out.Actions = append(m.out.Actions, a) }
+
+func (m *Machine) note(c *call, n Note) {
+	n.Call, n.At = c.id, m.now
+	m.out.Notes = append(m.out.Notes, n)
+}

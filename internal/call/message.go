@@ -1,0 +1,95 @@
+package call
+
+import (
+	"time"
+
+	"epsfb/internal/radio"
+)
+
+// Method is a SIP method, as finely as the rules need to know it.
+type Method uint8
+
+// The methods.
+const (
+	OtherMethod Method = iota
+	INVITE
+	ACK
+	CANCEL
+	PRACK
+	UPDATE
+	BYE
+	REGISTER
+)
+
+// ParseMethod is case-sensitive, as SIP methods are.
+func ParseMethod(s string) Method {
+	switch s {
+	case "INVITE":
+		return INVITE
+	case "ACK":
+		return ACK
+	case "CANCEL":
+		return CANCEL
+	case "PRACK":
+		return PRACK
+	case "UPDATE":
+		return UPDATE
+	case "BYE":
+		return BYE
+	case "REGISTER":
+		return REGISTER
+	}
+	return OtherMethod
+}
+
+// Message is what the rules read of a SIP message.
+type Message struct {
+	FromUE bool // it came from the access side
+	Method Method
+	Status int // zero in a request
+	CSeq   uint32
+
+	CallID, FromTag, ToTag, Branch string
+
+	Access         radio.RAT     // by the PANI of a message from the UE
+	SessionExpires time.Duration // of a 2xx
+
+	// The rest is read only where Opens is true.
+	UE        UE
+	Emergency bool
+}
+
+// Opens reports whether msg is an initial INVITE or a UE's REGISTER, the messages that say who the UE is.
+func (msg *Message) Opens() bool {
+	return msg.initialInvite() || msg.Method == REGISTER && msg.Status == 0 && msg.FromUE
+}
+
+func (msg *Message) initialInvite() bool {
+	return msg.Method == INVITE && msg.Status == 0 && msg.ToTag == ""
+}
+
+// ueAsked reports whether the served UE sent the request of msg's transaction.
+func (msg *Message) ueAsked() bool { return msg.FromUE == (msg.Status == 0) }
+
+// mayCarryPANI follows RFC 9878 section 3, but for the ACK of a failure, which takes the call's state to recognise.
+func (msg *Message) mayCarryPANI() bool {
+	return msg.FromUE && msg.Method != CANCEL && msg.Status != 100
+}
+
+func (msg *Message) carrier() Carrier {
+	if msg.Status != 0 {
+		return ByResponse
+	}
+	switch msg.Method {
+	case PRACK:
+		return ByPRACK
+	case UPDATE:
+		return ByUPDATE
+	case ACK:
+		return ByACK
+	case BYE:
+		return ByBYE
+	default:
+		return ByOtherRequest
+	}
+}

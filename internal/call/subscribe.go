@@ -1,0 +1,130 @@
+package call
+
+import (
+	"strings"
+
+	"epsfb/internal/radio"
+	"epsfb/rx"
+)
+
+// maxSessions bounds the P-CSCF's sessions on one call; it may open one for each early dialog.
+const maxSessions = 16
+
+// Authorizing returns what to add to an AAR of the P-CSCF.
+func (m *Machine) Authorizing(now Instant, a *rx.Authorization) rx.Subscription {
+	m.now = now
+	c := m.sessions[a.Session]
+	if c == nil && a.First {
+		c = m.bind(a)
+	}
+	if c == nil {
+		return rx.Subscription{}
+	}
+	var ask rx.Subscription
+	switch {
+	case c.phase == ended:
+	case a.First && a.Audio:
+		ask = m.subscription(c)
+	case !a.First:
+		// A location request is answered only once (TS 29.214 clause 4.4.6.7).
+		ask.Location = c.place.wantsLTECell()
+	}
+	if a.First && (ask.Location || a.AsksLocation) {
+		c.asked, c.hopeless = true, 0
+	}
+	m.requested(c, Note{First: a.First, Asked: ask})
+	m.schedule(c)
+	return ask
+}
+
+// subscription is what a session's first AAR asks for. Unknown access means subscribe.
+func (m *Machine) subscription(c *call) rx.Subscription {
+	rat := c.place.firstClaim
+	if rat == radio.UnknownRAT {
+		rat = m.accesses.recall(m.now, &c.ue)
+	}
+	return rx.Subscription{Location: true, Fallback: rat == radio.UnknownRAT || rat == radio.NR || c.place.beganOnNR()}
+}
+
+func (m *Machine) requested(c *call, n Note) {
+	if c.askedAt == 0 {
+		c.askedAt = m.now
+	}
+	n.Kind = Requested
+	m.note(c, n)
+}
+
+// bind ties a new session to its call for good, and begins that call if its INVITE has not come.
+func (m *Machine) bind(a *rx.Authorization) *call {
+	id := identityOfBinding(a.Binding)
+	c := m.callFor(&id)
+	switch {
+	case c == nil:
+		if c = m.newCall(a.Emergency); c == nil {
+			return nil
+		}
+		c.ue, c.expires = id, m.roughly(inviteWait)
+		m.seek(c)
+	case len(c.sessions) == maxSessions:
+		return nil
+	default:
+		m.learn(c, &id)
+	}
+	session := rx.SessionID(strings.Clone(string(a.Session)))
+	c.sessions = append(c.sessions, session)
+	m.sessions[session] = c
+	return c
+}
+
+// SessionEnded hears that the P-CSCF's session is over. A held INVITE stays held, since its CANCEL is on the way.
+func (m *Machine) SessionEnded(now Instant, session rx.SessionID) {
+	m.now = now
+	c := m.sessions[session]
+	if c == nil {
+		return
+	}
+	m.dropSession(c, session)
+	// After a refusal the INVITE may still come, and must not wait for a report.
+	refused := (c.hopeless == Refused || c.hopeless == NoLink) && !c.place.location.Known()
+	if c.phase == awaitingInvite && !refused {
+		m.forget(c)
+	}
+}
+
+// Reported hears what the PCF said.
+func (m *Machine) Reported(now Instant, r *rx.Report) {
+	m.now = now
+	c := m.sessions[r.Session]
+	if c == nil {
+		return
+	}
+	n := Note{Kind: Reported, Report: *r, Elapsed: now.since(c.askedAt)}
+	n.Report.Session = "" // it may be a view of a buffer
+	m.note(c, n)
+
+	wanted := c.place.wantsLTECell()
+	c.place.hearPCF(r, c.phase >= answered)
+	if sign := signOfNoLocation(r); sign != 0 {
+		c.hopeless = sign
+	}
+	m.reconsider(c)
+	if wanted && c.place.hasLTECell() && c.place.fellBack() && c.reason != 0 {
+		m.note(c, Note{Kind: Saved, Elapsed: now.since(c.leftAt)})
+	}
+	m.schedule(c)
+}
+
+func signOfNoLocation(r *rx.Report) Reason {
+	switch {
+	case r.Location.Known():
+		return 0
+	case r.Kind == rx.Refused:
+		return Refused
+	case r.Kind == rx.Lost:
+		return NoLink
+	}
+	return [...]Reason{
+		rx.AccessUnsupported: Unsupported, rx.ReportingFailed: ReportFailed, rx.EmptyReport: EmptyReport,
+		rx.NetLocNotAgreed: NotAgreed,
+	}[r.NoLocation]
+}
