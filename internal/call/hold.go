@@ -71,14 +71,26 @@ func (m *Machine) reconsider(c *call) {
 
 // release sends the INVITE or PRACK that c holds.
 func (m *Machine) release(c *call, reason Reason) {
+	m.act(Action{Kind: Release, Call: c.id, Stamp: m.unhold(c, reason)})
+}
+
+func (m *Machine) unhold(c *call, reason Reason) Stamp {
 	m.stopHolding(c)
 	if c.phase == held {
 		m.leave(c, reason)
-		m.act(Action{Kind: Release, Call: c.id, Stamp: c.inviteStamp()})
-		return
+		return c.inviteStamp()
 	}
 	c.heldPRACK = prackGone
-	m.act(Action{Kind: Release, Call: c.id, Stamp: c.stamp(ByPRACK)})
+	return c.stamp(ByPRACK)
+}
+
+// CannotHold takes back a Decision to hold that the proxy has no room for, and returns the message's Stamp.
+func (m *Machine) CannotHold(now Instant, id ID) Stamp {
+	m.now = now
+	c := m.waiting[id]
+	stamp := m.unhold(c, Overload)
+	m.schedule(c)
+	return stamp
 }
 
 func (m *Machine) stopHolding(c *call) {

@@ -138,6 +138,7 @@ const (
 	NoLink
 	NotCellular
 	Shutdown
+	Overload
 	ReasonCount
 )
 
@@ -145,6 +146,6 @@ func (r Reason) String() string {
 	return [ReasonCount]string{
 		0: "none", Located: "location", TimedOut: "timeout", Refused: "aar_refused", Unsupported: "access_unsupported",
 		ReportFailed: "report_failed", EmptyReport: "empty_report", NotAgreed: "netloc_not_agreed", NoLink: "no_link",
-		NotCellular: "not_cellular", Shutdown: "shutdown",
+		NotCellular: "not_cellular", Shutdown: "shutdown", Overload: "overload",
 	}[r]
 }
