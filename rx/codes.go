@@ -1,0 +1,74 @@
+package rx
+
+import (
+	"github.com/fiorix/go-diameter/v4/diam"
+	"github.com/fiorix/go-diameter/v4/diam/avp"
+
+	"epsfb/internal/diameter"
+)
+
+const (
+	application = diam.RX_APP_ID
+	vendor3GPP  = 10415
+	tgpp        = diameter.Key(vendor3GPP) << 32
+)
+
+// AVPs of TS 29.214 tables 5.3.0.1 and 5.4.0.1.
+const (
+	avpChargingIdentifier = tgpp | avp.AFChargingIdentifier
+	avpFeatureList        = tgpp | avp.FeatureList
+	avpFeatureListID      = tgpp | avp.FeatureListID
+	avpFlowUsage          = tgpp | avp.FlowUsage
+	avpLocation           = tgpp | avp.TGPPUserLocationInfo
+	avpLocationTime       = tgpp | 2812
+	avpMediaComponent     = tgpp | avp.MediaComponentDescription
+	avpMediaSubComponent  = tgpp | avp.MediaSubComponent
+	avpMediaType          = tgpp | avp.MediaType
+	avpNetLocSupport      = tgpp | 2824
+	avpRATType            = tgpp | avp.RATType
+	avpRequestType        = tgpp | 533
+	avpRequiredAccessInfo = tgpp | 536
+	avpServiceURN         = tgpp | 525
+	avpSpecificAction     = tgpp | avp.SpecificAction
+	avpSupportedFeatures  = tgpp | avp.SupportedFeatures
+)
+
+// Values of enumerated AVPs.
+const (
+	mediaAudio         = 0 // Media-Type
+	usageSignalling    = 2 // Flow-Usage
+	requestUpdate      = 1 // Rx-Request-Type
+	userLocation       = 0 // Required-Access-Info
+	netLocNotSupported = 0 // NetLoc-Access-Support
+	subscriberE164     = 0 // Subscription-Id-Type
+	subscriberSIPURI   = 2
+)
+
+// action is a value of Specific-Action (TS 29.214 clause 5.3.13).
+type action uint32
+
+const (
+	actionLocation        action = 12
+	actionLocationFailed  action = 14
+	actionTransferExpired action = 15
+	actionFallback        action = 17
+)
+
+// actions is a set of the actions below 32, which are all that are defined.
+type actions uint32
+
+func (s actions) has(a action) bool { return s&(1<<a) != 0 }
+
+// features holds Feature-List 1 and 2 (TS 29.214 clause 5.4.1).
+type features [2]struct {
+	bits    uint32
+	present bool
+}
+
+const (
+	featureReleases = 0x13  // list 1: Rel8, Rel9 and Rel10, which NetLoc builds on
+	featureNetLoc   = 0x20  // list 1
+	featureFallback = 0x100 // list 2: EPSFallbackReport
+)
+
+func (f *features) netLoc() bool { return f[0].bits&featureNetLoc != 0 }
