@@ -45,69 +45,65 @@ func (tx *transaction) absorbAck() bool {
 	return tx.state == confirmed
 }
 
-func (tx *transaction) absorbCancel(m *Message) bool {
-	tx.mu.Lock()
-	if tx.state == idle {
-		tx.mu.Unlock()
-		return false
-	}
-	tx.sendTrying()
-	tx.proxy.answer(m, 200, "OK")
-	news := tx.state == sent && !tx.cancelled
-	tx.cancelAndUnlock(m.Header("Reason"))
+func (tx *transaction) absorbCancel(m *Message) (absorbed bool) {
+	news := false
+	tx.step(func() followUp {
+		if absorbed = tx.state != idle; !absorbed {
+			return nil
+		}
+		tx.sendTrying()
+		tx.proxy.answer(m, 200, "OK")
+		news = tx.state == sent && !tx.cancelled
+		return tx.cancel(m.Header("Reason"))
+	})
 	if news {
 		tx.proxy.show(m)
-	}
-	return true
-}
-
-// cancelAndUnlock ends a held INVITE, or notes that a sent one is to be cancelled.
-func (tx *transaction) cancelAndUnlock(reason string) {
-	if tx.state == held {
-		tx.concludeAndUnlock(487, "Request Terminated")
-		return
-	}
-	if tx.state == sent {
-		tx.cancelled, tx.cancelReason = true, strings.Clone(reason)
-	}
-	tx.mu.Unlock()
-}
-
-// absorbResponse notes that the next hop has the request, and reports whether the response stops here.
-func (tx *transaction) absorbResponse(m *Message) bool {
-	status := m.sip.Status
-	var cancel packet
-	tx.mu.Lock()
-	absorbed := tx.own()
-	switch {
-	case tx.state == sent && !tx.invite && status < 200:
-		tx.interval = tx.proxy.opts.T2
-	case tx.state == sent:
-		if tx.cancelled && status < 200 {
-			cancel = tx.cancelPacket()
-		}
-		absorbed = absorbed || status == 100 && tx.trying
-		tx.end()
-	case tx.state == completed || tx.state == confirmed:
-		// We have given up on the request. Only a 2xx to an INVITE must still reach the caller (RFC 3261 section 16.7).
-		absorbed = !tx.invite || status/100 != 2
-		if tx.invite && status < 200 && tx.request != nil {
-			cancel = tx.cancelPacket()
-			tx.request = nil
-		}
-		if !absorbed {
-			tx.end()
-		}
-	}
-	tx.mu.Unlock()
-	if cancel.wire != nil {
-		tx.proxy.originate(tx.from.side.other(), transactionKey{tx.key.id, true}, cancel)
 	}
 	return absorbed
 }
 
-// cancelPacket builds the CANCEL for the INVITE that was sent (RFC 3261 section 9.1).
-func (tx *transaction) cancelPacket() packet {
+// cancel ends a held INVITE, or notes that a sent one is to be cancelled.
+func (tx *transaction) cancel(reason string) followUp {
+	if tx.state == held {
+		return tx.conclude(487, "Request Terminated")
+	}
+	if tx.state == sent {
+		tx.cancelled, tx.cancelReason = true, strings.Clone(reason)
+	}
+	return nil
+}
+
+// absorbResponse notes that the next hop has the request, and reports whether the response stops here.
+func (tx *transaction) absorbResponse(m *Message) (absorbed bool) {
+	status := m.sip.Status
+	tx.step(func() (then followUp) {
+		absorbed = tx.own()
+		switch {
+		case tx.state == sent && !tx.invite && status < 200:
+			tx.interval = tx.proxy.opts.T2
+		case tx.state == sent:
+			if tx.cancelled && status < 200 {
+				then = tx.sendCancel()
+			}
+			absorbed = absorbed || status == 100 && tx.trying
+			tx.end()
+		case tx.state != completed && tx.state != confirmed:
+		case tx.invite && status/100 == 2: // must reach the caller although we have given up (RFC 3261 section 16.7)
+			tx.end()
+		default:
+			absorbed = true
+			if tx.invite && status < 200 && tx.request != nil {
+				then = tx.sendCancel()
+				tx.request = nil
+			}
+		}
+		return then
+	})
+	return absorbed
+}
+
+// sendCancel builds the CANCEL for the INVITE that was sent (RFC 3261 section 9.1).
+func (tx *transaction) sendCancel() followUp {
 	m := tx.loadRequest()
 	defer messages.Put(m)
 	b := fmt.Appendf(nil, "CANCEL %s SIP/2.0\r\nVia: %s\r\nMax-Forwards: 70\r\n", m.sip.RequestURI, m.sip.First("Via"))
@@ -120,7 +116,8 @@ func (tx *transaction) cancelPacket() packet {
 		b = fmt.Appendf(b, "Reason: %s\r\n", tx.cancelReason)
 	}
 	b = fmt.Appendf(b, "CSeq: %d CANCEL\r\nContent-Length: 0\r\n\r\n", m.cseq)
-	return packet{to: tx.to, wire: b, pick: tx.pick}
+	pkt := packet{to: tx.to, wire: b, pick: tx.pick}
+	return func() { tx.proxy.originate(tx.from.side.other(), transactionKey{tx.key.id, true}, pkt) }
 }
 
 // originate delivers a request of the proxy's own, and absorbs its responses.

@@ -72,7 +72,7 @@ func (p *Proxy) receiveRequest(m *Message) {
 	case completed:
 		m.held.acknowledge()
 	default:
-		m.held.release(nil)
+		(*Held)(m.held).Release(nil)
 	}
 }
 
@@ -201,11 +201,11 @@ func (p *Proxy) fail(m *Message, back hop, status int, reason string) {
 		return
 	}
 	tx := p.newTransaction(m, back)
-	tx.mu.Lock()
 	tx.request = m.sip.Append(nil)
-	if !p.txs.add(tx) && p.txs.find(tx.key) != nil {
-		tx.mu.Unlock() // a copy of the request has failed already
-		return
-	}
-	tx.concludeAndUnlock(status, reason)
+	tx.step(func() followUp {
+		if !p.txs.add(tx) && p.txs.find(tx.key) != nil {
+			return nil // a copy of the request has failed already
+		}
+		return tx.conclude(status, reason)
+	})
 }

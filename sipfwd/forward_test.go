@@ -135,7 +135,7 @@ func TestTheHandlerReadsAndEditsAMessage(t *testing.T) {
 	equal(t, "request", await(t, views), "access 0 INVITE 1 call-1 a1  sip:b@ims.test z9hG4bK1 2001:db8::7 2001:db8::8 timer [a, b c] 0\n")
 	equal(t, "PANI lines", len(invite.parsed().GetHeaders("P-Access-Network-Info")), 1)
 	equal(t, "PANI", invite.value("P-Access-Network-Info"), "new")
-	invite.reply(183)
+	invite.reply(183, "p-access-network-info: old")
 	equal(t, "PANI", r.caller.expect("183").value("P-Access-Network-Info"), "new")
 	equal(t, "response", await(t, views), "core 183 INVITE 1 call-1 a1 b1  z9hG4bK1 127.0.0.1 invalid IP  [] 0\n")
 }

@@ -41,7 +41,10 @@ func (m *Message) Hold() *Held {
 
 // Release sends the request on. edit, unless nil, first gets to change it as a Handler would; it must not use h.
 // When Release returns, a later request of the call cannot overtake this one.
-func (h *Held) Release(edit func(*Message)) { (*transaction)(h).release(edit) }
+func (h *Held) Release(edit func(*Message)) {
+	tx := (*transaction)(h)
+	tx.step(func() followUp { return tx.release(edit) })
+}
 
 // Reject answers the request with a failure, 300 to 699, instead of sending it on. Any other status becomes 500.
 func (h *Held) Reject(status int, reason string) {
@@ -68,12 +71,10 @@ func (tx *transaction) sendTrying() {
 	}
 }
 
-func (tx *transaction) release(edit func(*Message)) {
+func (tx *transaction) release(edit func(*Message)) followUp {
 	p := tx.proxy
-	tx.mu.Lock()
 	if tx.state != held || p.ctx.Err() != nil {
-		tx.mu.Unlock()
-		return
+		return nil
 	}
 	tx.sendTrying()
 	m := tx.loadRequest()
@@ -85,8 +86,7 @@ func (tx *transaction) release(edit func(*Message)) {
 	pkt, err := p.prepare(m)
 	if err != nil {
 		p.note(faultNoRoute, tx.from.side.other(), err)
-		tx.concludeAndUnlock(routeStatus(err))
-		return
+		return tx.conclude(routeStatus(err))
 	}
-	tx.transmitAndUnlock(pkt)
+	return tx.transmit(pkt)
 }

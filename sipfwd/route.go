@@ -56,19 +56,18 @@ func (m *Message) readMark(uri sipmsg.URI) bool {
 // route chooses the next hop of a request that leaves by l (RFC 3261 section 16.6, steps 6 and 7).
 func (l *listener) route(m *Message) (hop, error) {
 	if l.nextHop != nil && !m.routed {
-		to := *l.nextHop
-		to.transport = cmp.Or(to.transport, m.from.transport)
-		return to, nil
+		return l.fixedHop(m), nil
 	}
 	if m.sip.Index("Route") < 0 {
-		uri, ok := sipmsg.ParseURI(m.sip.RequestURI)
-		switch {
-		case !ok:
-			return hop{}, errScheme
-		case l.proxy.owns(uri):
+		switch uri, ok := sipmsg.ParseURI(m.sip.RequestURI); {
+		case ok && !l.proxy.owns(uri):
+			return uriHop(uri)
+		case l.nextHop != nil:
+			return l.fixedHop(m), nil
+		case ok:
 			return hop{}, errOwnURI
 		}
-		return uriHop(uri)
+		return hop{}, errScheme
 	}
 	text, _ := sipmsg.SplitAddress(m.sip.First("Route"))
 	uri, ok := sipmsg.ParseURI(text)
@@ -81,6 +80,12 @@ func (l *listener) route(m *Message) (hop, error) {
 		m.sip.SetRequestURI(text)
 	}
 	return uriHop(uri)
+}
+
+func (l *listener) fixedHop(m *Message) hop {
+	to := *l.nextHop
+	to.transport = cmp.Or(to.transport, m.from.transport)
+	return to
 }
 
 // routeStatus is the answer to a request that route refused.

@@ -84,32 +84,46 @@ func (tx *transaction) loadRequest() *Message {
 	return m
 }
 
-// launch takes over the delivery of a request that was not held. It reports false if the table has no room.
-func (tx *transaction) launch(pkt packet) bool {
-	tx.mu.Lock()
-	if !tx.proxy.txs.add(tx) {
-		tx.mu.Unlock()
-		return false
+// followUp is work that may call the Handler, and so must wait until the transaction's lock is released. It may be nil.
+type followUp func()
+
+// step runs f under the lock, and then its follow-up.
+func (tx *transaction) step(f func() followUp) {
+	then := func() followUp {
+		tx.mu.Lock()
+		defer tx.mu.Unlock()
+		return f()
+	}()
+	if then != nil {
+		then()
 	}
-	tx.transmitAndUnlock(pkt)
-	return true
 }
 
-// transmitAndUnlock sends the request for the first time.
-func (tx *transaction) transmitAndUnlock(pkt packet) {
+// launch takes over the delivery of a request that was not held. It reports false if the table has no room.
+func (tx *transaction) launch(pkt packet) (listed bool) {
+	tx.step(func() followUp {
+		if listed = tx.proxy.txs.add(tx); !listed {
+			return nil
+		}
+		return tx.transmit(pkt)
+	})
+	return listed
+}
+
+// transmit sends the request for the first time.
+func (tx *transaction) transmit(pkt packet) followUp {
 	tx.request, tx.to, tx.pick = bytes.Clone(pkt.wire), pkt.to.clone(), pkt.pick
 	tx.setState(sent)
 	tx.startRepeating()
-	tx.sendAndUnlock()
+	return tx.sendRequest()
 }
 
-func (tx *transaction) sendAndUnlock() {
+func (tx *transaction) sendRequest() followUp {
 	pkt := packet{to: tx.to, wire: tx.request, pick: tx.pick, tx: tx}
-	err := tx.downstream().send(pkt)
-	tx.mu.Unlock()
-	if err != nil {
-		tx.proxy.undelivered(tx.from.side.other(), pkt, err)
+	if err := tx.downstream().send(pkt); err != nil {
+		return func() { tx.proxy.undelivered(tx.from.side.other(), pkt, err) }
 	}
+	return nil
 }
 
 func (tx *transaction) repeatResponse() {
@@ -120,47 +134,48 @@ func (tx *transaction) repeatResponse() {
 
 // fail gives the proxy's own final response, if the transaction is still in the given state.
 func (tx *transaction) fail(in transactionState, status int, reason string) {
-	tx.mu.Lock()
-	if tx.state != in || tx.proxy.ctx.Err() != nil {
-		tx.mu.Unlock()
-		return
-	}
-	tx.concludeAndUnlock(status, reason)
+	tx.step(func() followUp {
+		if tx.state != in || tx.proxy.ctx.Err() != nil {
+			return nil
+		}
+		return tx.conclude(status, reason)
+	})
 }
 
-// concludeAndUnlock makes a final response, shows it to the Handler without the lock, and sends it.
-func (tx *transaction) concludeAndUnlock(status int, reason string) {
+// conclude makes a final response. The follow-up shows it to the Handler and sends it.
+func (tx *transaction) conclude(status int, reason string) followUp {
 	if tx.own() {
 		tx.end()
-		tx.mu.Unlock()
-		return
+		return nil
 	}
 	if tx.cancelled {
 		status, reason = 487, "Request Terminated"
 	}
 	tx.sendTrying()
 	m := tx.loadRequest()
-	defer messages.Put(m)
 	if tx.to.transport != anyTransport {
 		m.sip.RemoveFirst("Via")
 	} else {
 		tx.request = nil
 	}
 	response := m.sip.AppendResponse(nil, status, reason, m.ownTag(), "")
+	tx.response = nil
 	tx.setState(completed)
 	tx.startRepeating()
-	tx.mu.Unlock()
 
-	_ = m.load(tx.proxy, source{side: tx.from.side.other()}, response) // made from a request that parsed
-	m.local, m.id = true, tx.key.id
-	tx.proxy.show(m)
+	return func() {
+		defer messages.Put(m)
+		_ = m.load(tx.proxy, source{side: tx.from.side.other()}, response) // made from a request that parsed
+		m.local, m.id = true, tx.key.id
+		tx.proxy.show(m)
 
-	tx.mu.Lock()
-	defer tx.mu.Unlock()
-	tx.response = m.sip.Append(nil)
-	tx.repeatResponse()
-	if !tx.listed || !tx.invite && tx.back.transport != udp {
-		tx.end()
+		tx.mu.Lock()
+		defer tx.mu.Unlock()
+		tx.response = m.sip.Append(nil)
+		tx.repeatResponse()
+		if !tx.listed || !tx.invite && tx.back.transport != udp {
+			tx.end()
+		}
 	}
 }
 
@@ -185,52 +200,45 @@ func (tx *transaction) wake(after time.Duration) {
 }
 
 func (tx *transaction) tick() {
-	p := tx.proxy
-	if !p.enter() {
-		return
-	}
-	defer p.busy.Done()
-	defer p.contain()
-	tx.mu.Lock()
-	now := time.Now()
-	switch {
-	case tx.state == idle || now.Before(tx.due): // the timer was set again while this call waited for the lock
-		tx.mu.Unlock()
-	case tx.state == held:
-		tx.mu.Unlock()
-		p.note(faultHoldExpired, tx.from.side, nil)
-		tx.release(nil)
-	case tx.state != confirmed && now.Before(tx.deadline):
-		tx.repeatAndUnlock(now)
-	case tx.state == sent && tx.invite:
-		p.note(faultTimeout, tx.from.side.other(), nil)
-		tx.concludeAndUnlock(408, "Request Timeout")
-	default:
-		if tx.state == sent { // its sender has given up too, so no 408 (RFC 4320)
-			p.note(faultTimeout, tx.from.side.other(), nil)
-		}
-		tx.end()
-		tx.mu.Unlock()
+	if tx.proxy.enter() {
+		defer tx.proxy.busy.Done()
+		defer tx.proxy.contain()
+		tx.step(tx.expire)
 	}
 }
 
-func (tx *transaction) repeatAndUnlock(now time.Time) {
+func (tx *transaction) expire() followUp {
+	switch now := time.Now(); {
+	case tx.state == idle || now.Before(tx.due): // the timer was set again while this call waited for the lock
+		return nil
+	case tx.state == held:
+		tx.proxy.note(faultHoldExpired, tx.from.side, nil)
+		return tx.release(nil)
+	case tx.state != confirmed && now.Before(tx.deadline):
+		return tx.repeat(now)
+	case tx.state == sent:
+		tx.proxy.note(faultTimeout, tx.from.side.other(), nil)
+		if tx.invite { // the sender of any other request has given up too (RFC 4320)
+			return tx.conclude(408, "Request Timeout")
+		}
+	}
+	tx.end()
+	return nil
+}
+
+func (tx *transaction) repeat(now time.Time) followUp {
 	tx.interval *= 2
 	if tx.state == completed || !tx.invite {
 		tx.interval = min(tx.interval, tx.proxy.opts.T2)
 	}
 	tx.wake(min(tx.interval, tx.deadline.Sub(now)))
-	if tx.state == completed {
+	switch s := tx.stream.Load(); {
+	case tx.state == completed:
 		if tx.back.transport == udp {
 			tx.repeatResponse()
 		}
-		tx.mu.Unlock()
-		return
+	case tx.to.transport == udp, s != nil && s.closed.Load(): // a closed connection may have taken the request with it
+		return tx.sendRequest()
 	}
-	// A connection that has closed may have taken the request with it.
-	if s := tx.stream.Load(); tx.to.transport == udp || s != nil && s.closed.Load() {
-		tx.sendAndUnlock()
-		return
-	}
-	tx.mu.Unlock()
+	return nil
 }

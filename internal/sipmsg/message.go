@@ -266,19 +266,19 @@ func (m *Message) AppendResponse(dst []byte, status int, reason, toTag, extra st
 }
 
 // compactNames is IANA's registry of compact header names.
-var compactNames = [26]string{
-	'a' - 'a': "Accept-Contact", 'b' - 'a': "Referred-By", 'c' - 'a': "Content-Type", 'd' - 'a': "Request-Disposition",
-	'e' - 'a': "Content-Encoding", 'f' - 'a': "From", 'i' - 'a': "Call-ID", 'j' - 'a': "Reject-Contact",
-	'k' - 'a': "Supported", 'l' - 'a': "Content-Length", 'm' - 'a': "Contact", 'o' - 'a': "Event",
-	'r' - 'a': "Refer-To", 's' - 'a': "Subject", 't' - 'a': "To", 'u' - 'a': "Allow-Events", 'v' - 'a': "Via",
-	'x' - 'a': "Session-Expires", 'y' - 'a': "Identity",
+var compactNames = [256]string{
+	'a': "Accept-Contact", 'b': "Referred-By", 'c': "Content-Type", 'd': "Request-Disposition",
+	'e': "Content-Encoding", 'f': "From", 'i': "Call-ID", 'j': "Reject-Contact",
+	'k': "Supported", 'l': "Content-Length", 'm': "Contact", 'o': "Event",
+	'r': "Refer-To", 's': "Subject", 't': "To", 'u': "Allow-Events", 'v': "Via",
+	'x': "Session-Expires", 'y': "Identity",
 }
 
 // FullName returns the full form of a compact header name, and any other name as it is.
 func FullName(name string) string {
 	if len(name) == 1 {
-		if i := (name[0] | 0x20) - 'a'; i < 26 && compactNames[i] != "" {
-			return compactNames[i]
+		if full := compactNames[name[0]|0x20]; full != "" {
+			return full
 		}
 	}
 	return name
