@@ -1,0 +1,230 @@
+package sim
+
+import (
+	"math/rand/v2"
+	"net/netip"
+	"strconv"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"epsfb/internal/sim/rxwire"
+	"epsfb/internal/sim/sipwire"
+)
+
+// Realm is the Diameter realm and SIP domain of the simulated network.
+const Realm = "ims.example.org"
+
+// Authorize says when a P-CSCF sends a call's first AAR.
+type Authorize uint8
+
+// The kinds of P-CSCF. The first two send another AAR on the SDP answer.
+const (
+	BeforeInvite Authorize = iota
+	AfterInvite
+	OnAnswer // as Kamailio and OpenSIPS do
+	Never    // it has no Rx
+)
+
+// Options describe a Network.
+type Options struct {
+	Delays Delays
+	// Legacy and CellWithFallback are those of PCFOptions.
+	Legacy, CellWithFallback bool
+	// Loss is the share of SIP datagrams that each node loses, both sent and received.
+	Loss float64
+}
+
+// Call describes a call to place.
+type Call struct {
+	Phone     Phone // it must not be in another call
+	Dial      string
+	Authorize Authorize
+	// Hold makes the P-CSCF ask for the location itself, and keep the INVITE until it has it.
+	Hold bool
+	// Trace fills in the Result's Events.
+	Trace bool
+}
+
+// Result is what became of a call.
+type Result struct {
+	Call
+	// Err is nil if the call was answered and hung up.
+	Err error
+	// Setup is the time at the P-CSCF from the phone's INVITE to the 180. It is 0 if the 180 was lost.
+	Setup time.Duration
+	// PANI holds, by method, the P-Access-Network-Info values that reached the core.
+	PANI   map[string][]string
+	Events []Event
+}
+
+// Network is a P-CSCF, a PCF and an IMS core on free loopback ports.
+type Network struct {
+	opts        Options
+	pcf         *PCF
+	pcscf, core *sipwire.Socket
+	callers     sync.Map // netip.Addr to *call, for the PCF, which has a lock of its own
+
+	clock   clock
+	nextHop netip.AddrPort
+	rx      *rxwire.Link
+	calls   map[string]*call // by Call-ID, which is also the tail of the Session-Id
+	serial  int
+	dice    *rand.Rand
+}
+
+// call is both ends of a call. Each end learns of the other only through its socket.
+type call struct {
+	Result
+	id     string
+	began  time.Time
+	trace  *trace
+	done   func(Result)
+	over   bool
+	caller caller
+	callee callee
+}
+
+// Start starts the nodes. Connect must follow before a call is placed.
+func Start(opts Options) (*Network, error) {
+	n := &Network{opts: opts, calls: map[string]*call{}, dice: rand.New(rand.NewPCG(1, 2))}
+	loopback := netip.AddrFrom4([4]byte{127, 0, 0, 1})
+	var err error
+	n.pcf, err = StartPCF(PCFOptions{
+		Listen: netip.AddrPortFrom(loopback, 0), Identity: rxwire.Identity{Host: "pcf." + Realm, Realm: Realm},
+		Delays: opts.Delays, Legacy: opts.Legacy, CellWithFallback: opts.CellWithFallback, Log: zap.NewNop(),
+		Phone: func(ue netip.Addr) (Phone, bool) {
+			if c := n.callOf(ue); c != nil {
+				return c.Phone, true
+			}
+			return Phone{}, false
+		},
+		Observe: func(ue netip.Addr, e Event) {
+			if c := n.callOf(ue); c != nil {
+				c.trace.add(e)
+			}
+		},
+	})
+	if err != nil {
+		return nil, err
+	}
+	if n.pcscf, err = sipwire.Listen("udp", loopback, n.receiver(NodePCSCF, n.atPCSCF)); err != nil {
+		n.pcf.Close()
+		return nil, err
+	}
+	if n.core, err = sipwire.Listen("udp", loopback, n.receiver(NodeCore, n.atCore)); err != nil {
+		n.pcf.Close()
+		n.pcscf.Close()
+		return nil, err
+	}
+	return n, nil
+}
+
+// PCF is the network's PCF.
+func (n *Network) PCF() *PCF { return n.pcf }
+
+// CoreAddr is where the IMS core takes SIP.
+func (n *Network) CoreAddr() netip.AddrPort { return n.core.Addr() }
+
+// Connect points the P-CSCF at its next hops: a sidecar, or CoreAddr and the PCF. The Rx address may be zero if every
+// call's Authorize is Never.
+func (n *Network) Connect(sip, rx netip.AddrPort) error {
+	n.clock.Lock()
+	defer n.clock.Unlock()
+	n.nextHop = sip
+	if !rx.IsValid() {
+		return nil
+	}
+	var err error
+	n.rx, err = rxwire.Dial(rx, rxwire.Identity{Host: pcscfHost, Realm: Realm}, n.fromPCF)
+	return err
+}
+
+// Close stops the nodes. Calls in progress get no Result.
+func (n *Network) Close() {
+	n.clock.stop()
+	if n.rx != nil {
+		n.rx.Close()
+	}
+	n.pcscf.Close()
+	n.core.Close()
+	n.pcf.Close()
+}
+
+// Place starts a call and returns at once. It calls done once, when the call is over. That must neither block nor call
+// the Network.
+func (n *Network) Place(spec Call, done func(Result)) {
+	n.clock.Lock()
+	defer n.clock.Unlock()
+	n.serial++
+	c := &call{
+		Result: Result{Call: spec, PANI: map[string][]string{}}, began: time.Now(), done: done,
+		id: strconv.Itoa(int(n.pcscf.Addr().Port())) + "-" + strconv.Itoa(n.serial),
+	}
+	if spec.Trace {
+		c.trace = &trace{began: c.began}
+	}
+	n.calls[c.id] = c
+	n.callers.Store(pduAddress(spec.Phone.Addr.Addr()), c)
+	n.originate(c)
+}
+
+func (n *Network) callOf(ue netip.Addr) *call {
+	c, _ := n.callers.Load(pduAddress(ue))
+	found, _ := c.(*call)
+	return found
+}
+
+func (n *Network) finish(c *call, err error) {
+	if c.over {
+		return
+	}
+	c.over = true
+	c.caller.stop()
+	c.callee.response.stop()
+	n.terminate(c)
+	delete(n.calls, c.id)
+	n.callers.Delete(pduAddress(c.Phone.Addr.Addr()))
+	c.Err, c.Events = err, c.trace.list()
+	c.done(c.Result)
+}
+
+// after runs a step of a call later, unless the call is over by then.
+func (n *Network) after(c *call, d time.Duration, step func()) *time.Timer {
+	return n.clock.after(d, func() {
+		if !c.over {
+			step()
+		}
+	})
+}
+
+func (n *Network) lost() bool { return n.opts.Loss > 0 && n.dice.Float64() < n.opts.Loss }
+
+func (n *Network) receiver(at Node, handle func(*call, *sipwire.Message, netip.AddrPort)) func(*sipwire.Message, netip.AddrPort) {
+	return func(m *sipwire.Message, from netip.AddrPort) {
+		n.clock.Lock()
+		defer n.clock.Unlock()
+		c := n.calls[m.Get("Call-ID")]
+		if c == nil || n.clock.stopped || n.lost() {
+			return
+		}
+		if c.trace != nil {
+			c.trace.add(Event{To: at, Name: m.Name(), Detail: m.Get(sipwire.PANI)})
+		}
+		handle(c, m, from)
+	}
+}
+
+func (n *Network) send(c *call, from Node, m *sipwire.Message, to netip.AddrPort) {
+	if c.trace != nil {
+		c.trace.add(Event{From: from, Name: m.Name()})
+	}
+	socket := n.pcscf
+	if from == NodeCore {
+		socket = n.core
+	}
+	if !n.lost() {
+		_ = socket.Send(m.Bytes(), to) // a datagram that cannot be sent is one more lost
+	}
+}
