@@ -78,22 +78,25 @@ var (
 )
 
 // Number builds an Unsigned32 or Enumerated AVP.
-func (c Code) Number(n uint32) *diam.AVP {
+func (c Code) Number(n uint32) *AVP {
 	return diam.NewAVP(c.code, c.flags, c.vendor, datatype.Unsigned32(n))
 }
 
 // Text builds an AVP of any string type.
-func (c Code) Text(s string) *diam.AVP {
+func (c Code) Text(s string) *AVP {
 	return diam.NewAVP(c.code, c.flags, c.vendor, datatype.OctetString(s))
 }
 
 // Group builds a Grouped AVP.
-func (c Code) Group(members ...*diam.AVP) *diam.AVP {
+func (c Code) Group(members ...*AVP) *AVP {
 	return diam.NewAVP(c.code, c.flags, c.vendor, &diam.GroupedAVP{AVP: members})
 }
 
+// AVP is one AVP.
+type AVP = diam.AVP
+
 // AVPs are the AVPs of a message or a group. The look-ups do not descend into groups.
-type AVPs []*diam.AVP
+type AVPs []*AVP
 
 // All returns each AVP with that code and vendor.
 func (list AVPs) All(c Code) AVPs {

@@ -29,7 +29,7 @@ type Identity struct{ Host, Realm string }
 // Handler hears every message but the link's own CER, CEA, DWR and DPR, on the goroutine that reads the link.
 type Handler func(*Link, *Message)
 
-// Link is a Diameter connection. It answers watchdogs and sends none. Sending never blocks: a message for a closed link
+// Link is a Diameter connection. It answers watchdogs, and sends none unless told to. Sending never blocks: a message for a closed link
 // is lost, and a peer that stops reading loses the link.
 type Link struct {
 	self, peer Identity
@@ -61,9 +61,7 @@ func Dial(addr netip.AddrPort, self Identity, handle Handler) (*Link, error) {
 		return nil, fmt.Errorf("simulated Diameter node: %w", err)
 	}
 	l := newLink(conn, self)
-	id := lastID.Add(1)
-	l.send(diam.Header{CommandFlags: diam.RequestFlag, CommandCode: uint32(capabilities), HopByHopID: id, EndToEndID: id},
-		append(l.origin(), l.capabilities()...))
+	l.askPeer(capabilities, l.capabilities())
 	cea, err := l.read()
 	if err == nil && cea.Result() != Success {
 		err = fmt.Errorf("result %d", cea.Result())
@@ -100,7 +98,7 @@ func (l *Link) drop() {
 }
 
 // Request sends an Rx request. The host of its destination may be empty.
-func (l *Link) Request(command Command, session string, to Identity, avps ...*diam.AVP) {
+func (l *Link) Request(command Command, session string, to Identity, avps ...*AVP) {
 	all := append(AVPs{SessionID.Text(session), AuthApplicationID.Number(application)}, l.origin()...)
 	all = append(all, DestinationRealm.Text(to.Realm))
 	if to.Host != "" {
@@ -114,7 +112,7 @@ func (l *Link) Request(command Command, session string, to Identity, avps ...*di
 }
 
 // Answer answers a request (RFC 6733 section 6.2). Results that TS 29.214 defines go in Experimental-Result.
-func (l *Link) Answer(request *Message, result uint32, avps ...*diam.AVP) {
+func (l *Link) Answer(request *Message, result uint32, avps ...*AVP) {
 	header := *request.header
 	header.CommandFlags &= diam.ProxiableFlag
 	if result/1000 == 3 {
@@ -131,6 +129,15 @@ func (l *Link) Answer(request *Message, result uint32, avps ...*diam.AVP) {
 	}
 	all = append(append(all, l.origin()...), avps...)
 	l.send(header, append(all, request.All(ProxyInfo)...))
+}
+
+// Watchdog sends a DWR. The Handler hears the DWA.
+func (l *Link) Watchdog() { l.askPeer(watchdog, nil) }
+
+func (l *Link) askPeer(command Command, avps AVPs) {
+	id := lastID.Add(1)
+	l.send(diam.Header{CommandFlags: diam.RequestFlag, CommandCode: uint32(command), HopByHopID: id, EndToEndID: id},
+		append(l.origin(), avps...))
 }
 
 func (l *Link) origin() AVPs {

@@ -136,7 +136,7 @@ func (m *Message) UE() netip.Addr {
 func (m *Message) Cell() Cell { return cellOf([]byte(m.Text(UserLocationInfo))) }
 
 // Bind builds the AVP that binds an AAR to a UE's address.
-func Bind(ue netip.Addr) *diam.AVP {
+func Bind(ue netip.Addr) *AVP {
 	if ue.Is4() {
 		return FramedIPAddress.Text(string(ue.AsSlice()))
 	}
@@ -144,18 +144,18 @@ func Bind(ue netip.Addr) *diam.AVP {
 }
 
 // Subscriber builds a Subscription-Id of type E.164.
-func Subscriber(number string) *diam.AVP {
+func Subscriber(number string) *AVP {
 	return SubscriptionID.Group(SubscriptionIDType.Number(0), SubscriptionIDData.Text(number))
 }
 
 // Voice builds the description of one enabled audio stream.
-func Voice() *diam.AVP {
+func Voice() *AVP {
 	return MediaComponent.Group(MediaComponentNumber.Number(1), MediaType.Number(0), FlowStatus.Number(2),
 		MaxBandwidthUL.Number(49000), MaxBandwidthDL.Number(49000))
 }
 
 // Features builds one Supported-Features.
-func Features(list, bits uint32) *diam.AVP {
+func Features(list, bits uint32) *AVP {
 	return SupportedFeatures.Group(VendorID.Number(vendor3GPP), FeatureListID.Number(list), FeatureList.Number(bits))
 }
 
