@@ -1,0 +1,145 @@
+package sim
+
+import (
+	"net/netip"
+	"slices"
+	"testing"
+	"time"
+
+	"go.uber.org/zap"
+
+	"epsfb/internal/sim/rxwire"
+)
+
+// af is a scripted application function.
+type af struct {
+	t     *testing.T
+	pcf   *PCF
+	link  *rxwire.Link
+	inbox chan *rxwire.Message
+}
+
+func newAF(t *testing.T, opts PCFOptions) *af {
+	t.Helper()
+	t.Parallel()
+	phone := PaperPhone(Fallback)
+	phone.Move = 400 * ms
+	opts.Listen, opts.Delays, opts.Log = netip.MustParseAddrPort("127.0.0.1:0"), quick(), zap.NewNop()
+	opts.Identity = rxwire.Identity{Host: "pcf", Realm: Realm}
+	opts.Phone = func(ue netip.Addr) (Phone, bool) { return phone, ue == phone.Addr.Addr() }
+	a := &af{t: t, inbox: make(chan *rxwire.Message, 16)}
+	var err error
+	if a.pcf, err = StartPCF(opts); err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(a.pcf.Close)
+	a.link, err = rxwire.Dial(a.pcf.Addr(), rxwire.Identity{Host: "af", Realm: Realm}, func(_ *rxwire.Link, m *rxwire.Message) { a.inbox <- m })
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(a.link.Close)
+	return a
+}
+
+func (a *af) aar(session string, avps ...*rxwire.AVP) {
+	a.link.Request(rxwire.AA, session, rxwire.Identity{Realm: Realm}, append(avps, rxwire.Bind(PaperPhone(Fallback).Addr.Addr()))...)
+}
+
+func (a *af) next() *rxwire.Message {
+	a.t.Helper()
+	select {
+	case m := <-a.inbox:
+		return m
+	case <-time.After(10 * time.Second):
+		a.t.Fatal("the PCF sent nothing")
+		return nil
+	}
+}
+
+// reports returns every RAR up to the end of the fallback. A second session, whose report comes last, marks that end.
+func (a *af) reports() []string {
+	a.t.Helper()
+	a.aar("last", rxwire.AskLocation()...)
+	var reports []string
+	for m := a.next(); m.Session() != "last" || !m.IsRequest(); m = a.next() {
+		if m.IsRequest() {
+			reports = append(reports, describeRAR(m.Cell(), m.Actions()))
+		}
+	}
+	return reports
+}
+
+func TestPCFReportsEarlyOnlyToASubscriberAndOncePerRequest(t *testing.T) {
+	const (
+		early   = "actions [12], 5G cell 46001DE0400DE0575000"
+		started = "actions [17], EPS fallback has started"
+		late    = "actions [12], 4G cell 46001D80A599A41F"
+	)
+	ask, action, bit := rxwire.AskLocation(), rxwire.SpecificAction.Number(17), rxwire.Features(2, 0x100)
+	with := func(more ...*rxwire.AVP) rxwire.AVPs { return slices.Concat(ask, more) }
+	for name, test := range map[string]struct {
+		opts PCFOptions
+		avps rxwire.AVPs
+		want []string
+	}{
+		"17 and bit 8":         {avps: with(action, bit), want: []string{early, started}},
+		"17 alone":             {avps: with(action), want: []string{late}},
+		"bit 8 alone":          {avps: with(bit), want: []string{late}},
+		"legacy core":          {opts: PCFOptions{Legacy: true}, avps: with(action, bit), want: []string{late}},
+		"no location request":  {avps: rxwire.AVPs{action, bit}, want: []string{started}},
+		"action 12 alone":      {avps: rxwire.AVPs{ask[0], ask[2]}},
+		"NetLoc not offered":   {avps: ask[:2:2]},
+		"the paper's two RARs": {PCFOptions{CellWithFallback: true}, with(action, bit), []string{early, "actions [17], 4G cell 46001D80A599A41F"}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			a := newAF(t, test.opts)
+			a.aar("call", append(test.avps, rxwire.Voice())...)
+			if got := a.reports(); !slices.Equal(got, test.want) {
+				t.Errorf("reported %q, want %q", got, test.want)
+			}
+		})
+	}
+}
+
+func TestPhoneStaysOnLTEUntilItsLastSessionEnds(t *testing.T) {
+	a := newAF(t, PCFOptions{})
+	onNR := func(session string) bool {
+		a.aar(session, rxwire.AskLocation()...)
+		for {
+			if m := a.next(); m.IsRequest() {
+				return m.Cell().NR()
+			}
+		}
+	}
+	end := func(session string) {
+		a.link.Request(rxwire.SessionTermination, session, rxwire.Identity{Realm: Realm})
+	}
+	got := []bool{onNR("location")}
+	a.aar("voice", rxwire.Voice())
+	got = append(got, onNR("location"))
+	end("voice")
+	got = append(got, onNR("location"))
+	end("location")
+	got = append(got, onNR("next call"))
+	if want := []bool{true, false, false, true}; !slices.Equal(got, want) {
+		t.Errorf("on NR: %v, want %v", got, want)
+	}
+}
+
+func TestPCFRefusesWhatItDoesNotKnow(t *testing.T) {
+	a := newAF(t, PCFOptions{})
+	to := rxwire.Identity{Realm: Realm}
+	a.link.Request(rxwire.AA, "no address", to, rxwire.Voice())
+	a.link.Request(rxwire.AA, "another phone", to, rxwire.Bind(netip.MustParseAddr("192.0.2.1")))
+	a.aar("update of nothing", rxwire.RxRequestType.Number(1))
+	a.link.Request(rxwire.SessionTermination, "end of nothing", to)
+	a.link.Request(rxwire.ReAuth, "wrong direction", to)
+	for _, want := range []uint32{5065, 5065, 5002, 5002, 3001} {
+		if m := a.next(); m.Result() != want {
+			t.Errorf("%s: result %d, want %d", m.Session(), m.Result(), want)
+		}
+	}
+	if n := a.pcf.Sessions(); n != 0 {
+		t.Errorf("%d sessions are open", n)
+	}
+}
