@@ -1,0 +1,312 @@
+package rx
+
+import (
+	"context"
+	"io"
+	"net"
+	"net/netip"
+	"sync"
+	"testing"
+	"time"
+)
+
+// patience bounds every wait for something that must happen.
+const patience = 20 * time.Second
+
+var both = Subscription{Location: true, Fallback: true}
+
+// recorder is a Handler that keeps what it hears.
+type recorder struct {
+	mu   sync.Mutex
+	want func(Authorization) Subscription
+
+	auths   chan Authorization
+	reports chan Report
+	ended   chan SessionID
+	reach   chan bool
+}
+
+func (r *recorder) Authorizing(a Authorization) Subscription {
+	r.auths <- a
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.want(a)
+}
+
+func (r *recorder) Reported(report Report) { r.reports <- report }
+func (r *recorder) Ended(id SessionID)     { r.ended <- id }
+func (r *recorder) Reachable(up bool)      { r.reach <- up }
+
+func (r *recorder) decide(want func(Authorization) Subscription) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.want = want
+}
+
+func (r *recorder) always(s Subscription) { r.decide(func(Authorization) Subscription { return s }) }
+
+func next[T any](t *testing.T, ch <-chan T) T {
+	t.Helper()
+	select {
+	case v := <-ch:
+		return v
+	case <-time.After(patience):
+		t.Fatalf("no %T came", *new(T))
+		panic("unreachable")
+	}
+}
+
+// none is sound after a message has been seen on the wire, because the Handler hears before that.
+func none[T any](t *testing.T, ch <-chan T) {
+	t.Helper()
+	select {
+	case v := <-ch:
+		t.Fatalf("unexpected %+v", v)
+	default:
+	}
+}
+
+func eventually(t *testing.T, what string, done func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(patience); !done(); time.Sleep(time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("never happened: %s", what)
+		}
+	}
+}
+
+// remote is the far end of one connection, driven step by step by a test.
+type remote struct {
+	t    *testing.T
+	conn net.Conn
+	host string
+}
+
+func (r *remote) send(f frame) {
+	r.t.Helper()
+	if _, err := r.conn.Write(f); err != nil {
+		r.t.Fatalf("%s cannot write: %v", r.host, err)
+	}
+}
+
+func (r *remote) tryRead() (frame, error) {
+	_ = r.conn.SetReadDeadline(time.Now().Add(patience))
+	f := make(frame, 20)
+	if _, err := io.ReadFull(r.conn, f); err != nil {
+		return nil, err
+	}
+	f = append(f, make([]byte, f.word(0)&0xFFFFFF-20)...)
+	_, err := io.ReadFull(r.conn, f[20:])
+	return f, err
+}
+
+func (r *remote) read(command uint32) frame {
+	r.t.Helper()
+	f, err := r.tryRead()
+	if err != nil {
+		r.t.Fatalf("%s waited for command %d: %v", r.host, command, err)
+	}
+	if f.command() != command {
+		r.t.Fatalf("%s waited for command %d and got %d: %q", r.host, command, f.command(), f)
+	}
+	return f
+}
+
+func (r *remote) reply(req frame, avps ...[]byte) frame {
+	r.t.Helper()
+	answer := req.answer(r.host, avps...)
+	r.send(answer)
+	return answer
+}
+
+// quiet proves that the link is up, that epsfb has served all that r sent, and that it has sent r nothing more.
+func (r *remote) quiet() {
+	r.t.Helper()
+	dwr := baseRequest(cmdDW, origin(r.host))
+	r.send(dwr)
+	wantOwnAnswer(r.t, r.read(cmdDW), dwr, 2001)
+}
+
+// wantClosed reads to the end of the connection.
+func (r *remote) wantClosed() {
+	r.t.Helper()
+	_ = r.conn.SetReadDeadline(time.Now().Add(patience))
+	if _, err := io.Copy(io.Discard, r.conn); err != nil {
+		if timeout, ok := err.(net.Error); ok && timeout.Timeout() { //nolint:errorlint // Copy returns it unwrapped
+			r.t.Fatalf("the connection of %s stayed open", r.host)
+		}
+	}
+}
+
+// server is where a PCF listens.
+type server struct {
+	t        *testing.T
+	listener net.Listener
+	conns    chan net.Conn
+	host     string
+}
+
+func newServer(t *testing.T, host string) *server {
+	t.Helper()
+	l, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	return serveOn(t, l, host)
+}
+
+func serveOn(t *testing.T, l net.Listener, host string) *server {
+	s := &server{t: t, listener: l, conns: make(chan net.Conn, 64), host: host}
+	t.Cleanup(func() { _ = l.Close() })
+	go func() {
+		for conn, err := l.Accept(); err == nil; conn, err = l.Accept() {
+			s.conns <- conn
+		}
+	}()
+	return s
+}
+
+func (s *server) peer() Peer { return Peer{Address: s.listener.Addr().String()} }
+
+func (s *server) take() *remote {
+	s.t.Helper()
+	conn := next(s.t, s.conns)
+	s.t.Cleanup(func() { _ = conn.Close() })
+	return &remote{s.t, conn, s.host}
+}
+
+// accept returns once the link is in use.
+func (s *server) accept() *remote {
+	s.t.Helper()
+	r := s.take()
+	r.reply(r.read(cmdCE), success, rxApp)
+	r.quiet()
+	return r
+}
+
+// rig is an Agent with a test at both ends.
+type rig struct {
+	*recorder
+	t          *testing.T
+	agent      *Agent
+	server     *server
+	pcscf, pcf *remote
+}
+
+// startAgent leaves the links to the test. No timer fires unless the test shortens it.
+func startAgent(t *testing.T, tune ...func(*Options)) *rig {
+	t.Helper()
+	const room = 1 << 14
+	r := &rig{t: t, server: newServer(t, pcfHost), recorder: &recorder{
+		auths: make(chan Authorization, room), reports: make(chan Report, room),
+		ended: make(chan SessionID, room), reach: make(chan bool, room),
+	}}
+	r.decide(func(a Authorization) Subscription { return Subscription{Location: a.Audio, Fallback: a.Audio} })
+	opts := Options{
+		Listen: netip.MustParseAddrPort("127.0.0.1:0"), OriginHost: selfHost, OriginRealm: "ims.test",
+		Peers: []Peer{r.server.peer()}, Reconnect: time.Millisecond,
+		ConnectTimeout: time.Hour, RequestTimeout: time.Hour, ReportTimeout: time.Hour, Watchdog: time.Hour,
+	}
+	for _, f := range tune {
+		f(&opts)
+	}
+	var err error
+	if r.agent, err = Listen(opts); err != nil {
+		t.Fatal(err)
+	}
+	r.agent.Start(r.recorder)
+	t.Cleanup(func() {
+		ctx, cancel := context.WithCancel(context.Background())
+		cancel()
+		_ = r.agent.Shutdown(ctx)
+	})
+	return r
+}
+
+func newRig(t *testing.T, tune ...func(*Options)) *rig {
+	t.Helper()
+	r := startAgent(t, tune...)
+	r.pcf = r.server.accept()
+	r.wantReach(true)
+	if r.agent.Addr().IsValid() {
+		r.pcscf = r.connect(pcscfHost)
+	}
+	return r
+}
+
+func (r *rig) dial(host string) *remote {
+	r.t.Helper()
+	conn, err := net.Dial("tcp", r.agent.Addr().String())
+	if err != nil {
+		r.t.Fatal(err)
+	}
+	r.t.Cleanup(func() { _ = conn.Close() })
+	return &remote{r.t, conn, host}
+}
+
+func (r *rig) connect(host string) *remote {
+	r.t.Helper()
+	return r.dial(host).greet()
+}
+
+func (r *remote) greet() *remote {
+	r.t.Helper()
+	cer := baseRequest(cmdCE, origin(r.host), baseAVP(260, baseAVP(266, u32(10415)), rxApp))
+	r.send(cer)
+	wantOwnAnswer(r.t, r.read(cmdCE), cer, 2001)
+	return r
+}
+
+// up sends a request from the P-CSCF and returns it as the PCF got it.
+func (r *rig) up(req frame) frame {
+	r.t.Helper()
+	r.pcscf.send(req)
+	return r.pcf.read(req.command())
+}
+
+// down sends a request from the PCF and returns it as the P-CSCF got it.
+func (r *rig) down(req frame) frame {
+	r.t.Helper()
+	r.pcf.send(req)
+	return r.pcscf.read(req.command())
+}
+
+// open sets up an audio session in which all features are agreed.
+func (r *rig) open(session string, avps ...[]byte) {
+	r.t.Helper()
+	r.pcf.reply(r.up(aar(session, audio).plus(avps...)), success, list(1, 0x33), list(2, 0x100))
+	r.pcscf.read(cmdAA)
+	next(r.t, r.auths)
+	r.wantReport(Report{Session: SessionID(session), Kind: Accepted, First: true, Result: 2001})
+}
+
+func (r *rig) wantReport(want Report) {
+	r.t.Helper()
+	if got := next(r.t, r.reports); got != want {
+		r.t.Fatalf("report\n got %+v\nwant %+v", got, want)
+	}
+}
+
+func (r *rig) wantEnded(want SessionID) {
+	r.t.Helper()
+	if got := next(r.t, r.ended); got != want {
+		r.t.Fatalf("session %q ended, want %q", got, want)
+	}
+}
+
+func (r *rig) wantReach(want bool) {
+	r.t.Helper()
+	if got := next(r.t, r.reach); got != want {
+		r.t.Fatalf("Reachable(%v), want %v", got, want)
+	}
+}
+
+// wantEmpty waits until no table holds anything.
+func (r *rig) wantEmpty() {
+	r.t.Helper()
+	eventually(r.t, "all state is freed", func() bool {
+		r.agent.mu.Lock()
+		defer r.agent.mu.Unlock()
+		return len(r.agent.sessions) == 0 && len(r.agent.pending) == 0 && r.agent.calls == 0
+	})
+}
