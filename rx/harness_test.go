@@ -112,11 +112,9 @@ func (r *remote) read(command uint32) frame {
 	return f
 }
 
-func (r *remote) reply(req frame, avps ...[]byte) frame {
+func (r *remote) reply(req frame, avps ...[]byte) {
 	r.t.Helper()
-	answer := req.answer(r.host, avps...)
-	r.send(answer)
-	return answer
+	r.send(req.answer(r.host, avps...))
 }
 
 // quiet proves that the link is up, that epsfb has served all that r sent, and that it has sent r nothing more.
