@@ -1,0 +1,31 @@
+# A sample for a P-CSCF, a PCF and an S-CSCF on this host. docs/configuration.md lists every key.
+# Check it with: epsfb check --config configs/epsfb.yaml
+
+sip:
+  access:                         # faces the P-CSCF
+    listen: 127.0.0.1:5070        # UDP and TCP
+  core:                           # faces the S-CSCF
+    listen: 127.0.0.1:5072
+    next_hop: 127.0.0.1:5080      # leave out to follow each request's Route
+
+rx:
+  mode: proxy                     # client, if the P-CSCF has no Rx
+  listen: 127.0.0.1:3868          # the P-CSCF connects here instead of to the PCF
+  origin_host: epsfb.ims.example.org
+  origin_realm: ims.example.org
+  peers:                          # PCF, PCRF or DRA
+    - address: 127.0.0.1:3869
+
+hold:
+  policy: always                  # location_dependent holds only calls whose number needs the caller's area
+  timeout: 1500ms
+  emergency_timeout: 500ms
+
+cellmap:
+  file: cells.csv                 # relative to this file
+
+pani:
+  sbc_domain: psbc15.{area_code}.{region_code}.js.ims.example.org
+
+http:
+  listen: 127.0.0.1:9464

@@ -1,0 +1,71 @@
+// Package admin is epsfb's HTTP server: metrics, probes and controls.
+package admin
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"net/netip"
+	"time"
+
+	"go.uber.org/zap"
+
+	"epsfb/internal/config"
+)
+
+// Server serves one Backend.
+type Server struct {
+	http *http.Server
+	addr netip.AddrPort
+	done chan struct{}
+}
+
+// Listen binds cfg.Listen and serves until Shutdown.
+func Listen(cfg config.HTTP, backend Backend, log *zap.Logger) (*Server, error) {
+	network := "tcp"
+	if cfg.Listen.Addr().Is4() {
+		network = "tcp4" // or 0.0.0.0 would open IPv6 too
+	}
+	listener, err := net.ListenTCP(network, net.TCPAddrFromAddrPort(cfg.Listen))
+	if err != nil {
+		return nil, fmt.Errorf("http.listen: %w", err)
+	}
+	s := &Server{
+		http: &http.Server{
+			Handler:           routes(backend),
+			ReadHeaderTimeout: 5 * time.Second,
+			ReadTimeout:       10 * time.Second,
+			WriteTimeout:      2 * time.Minute, // a large map is read before the reload is answered
+			IdleTimeout:       2 * time.Minute,
+			MaxHeaderBytes:    32 << 10,
+			ErrorLog:          zap.NewStdLog(log),
+		},
+		addr: netip.AddrPortFrom(cfg.Listen.Addr(), listener.Addr().(*net.TCPAddr).AddrPort().Port()),
+		done: make(chan struct{}),
+	}
+	go func() {
+		defer close(s.done)
+		if err := s.http.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+			log.Error("the HTTP server stopped", zap.Error(err))
+		}
+	}()
+	return s, nil
+}
+
+// Addr returns the bound address.
+func (s *Server) Addr() netip.AddrPort { return s.addr }
+
+// Shutdown lets the requests in progress finish, and cuts them off after a second or when ctx ends.
+// A browser's spare connection, which never sends a request, must not hold up the process.
+func (s *Server) Shutdown(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	err := s.http.Shutdown(ctx)
+	if err != nil {
+		err = s.http.Close()
+	}
+	<-s.done
+	return err
+}
