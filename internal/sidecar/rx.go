@@ -1,0 +1,29 @@
+package sidecar
+
+import (
+	"epsfb/internal/call"
+	"epsfb/rx"
+)
+
+// rxHandler passes what happens on Rx to the Machine.
+type rxHandler struct{ *engine }
+
+func (h rxHandler) Authorizing(a rx.Authorization) (ask rx.Subscription) {
+	h.do(func(m *call.Machine, now call.Instant) { ask = m.Authorizing(now, &a) })
+	return ask
+}
+
+func (h rxHandler) Reported(r rx.Report) {
+	h.do(func(m *call.Machine, now call.Instant) { m.Reported(now, &r) })
+}
+
+func (h rxHandler) Ended(session rx.SessionID) {
+	h.do(func(m *call.Machine, now call.Instant) { m.SessionEnded(now, session) })
+}
+
+func (h rxHandler) Reachable(linked bool) {
+	h.do(func(m *call.Machine, now call.Instant) {
+		m.SetLinked(now, linked)
+		h.linked.Store(linked)
+	})
+}

@@ -1,0 +1,129 @@
+// Package sidecar joins the SIP proxy, the Rx agent and the cell map to the call rules, and runs them as one.
+package sidecar
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"epsfb/internal/admin"
+	"epsfb/internal/call"
+	"epsfb/internal/config"
+	"epsfb/pani"
+	"epsfb/rx"
+	"epsfb/sipfwd"
+)
+
+// Sidecar is a running epsfb.
+type Sidecar struct {
+	log      *zap.Logger
+	cells    *cells
+	proxy    *sipfwd.Proxy
+	agent    *rx.Agent
+	http     *admin.Server
+	engine   *engine
+	observer *observer
+	ready    atomic.Bool
+}
+
+// Start loads the map, binds every listener and begins to serve. On an error nothing is left running.
+func Start(cfg config.Config, log *zap.Logger) (*Sidecar, error) {
+	s := &Sidecar{log: log}
+	if err := s.open(cfg); err != nil {
+		stopped, cancel := context.WithCancel(context.Background())
+		cancel()
+		_ = s.close(stopped) // the first error is the one to report
+		return nil, err
+	}
+	s.agent.Start(rxHandler{s.engine})
+	s.proxy.Start(sipHandler{s.engine})
+	s.ready.Store(true)
+	return s, nil
+}
+
+func (s *Sidecar) open(cfg config.Config) (err error) {
+	if s.cells, err = openCells(cfg.CellMap, s.log); err != nil {
+		return err
+	}
+	sipOptions := cfg.SIP.Options()
+	sipOptions.Logger = s.log.Named("sip")
+	if s.proxy, err = sipfwd.Listen(sipOptions); err != nil {
+		return fmt.Errorf("sip: %w", err)
+	}
+	rxOptions := cfg.Rx.Options()
+	rxOptions.Logger = s.log.Named("rx")
+	if s.agent, err = rx.Listen(rxOptions); err != nil {
+		return fmt.Errorf("rx: %w", err)
+	}
+	s.observer = newObserver(s)
+	s.engine = newEngine(s, rulesOf(cfg), call.Writer{
+		Style:      pani.Style{Domain: cfg.PANI.SBCDomain, Marker: cfg.PANI.FallbackMarker},
+		Areas:      s.cells,
+		KeepUE:     cfg.PANI.KeepUEValue,
+		TrustPCSCF: cfg.Rx.Mode == config.ProxyMode,
+	})
+	if s.http, err = s.serveHTTP(cfg); err != nil {
+		return fmt.Errorf("http: %w", err)
+	}
+	return nil
+}
+
+func rulesOf(cfg config.Config) call.Rules {
+	return call.Rules{
+		Timeout:          cfg.Hold.Timeout,
+		EmergencyTimeout: cfg.Hold.EmergencyTimeout,
+		PRACKWait:        cfg.Hold.PRACK,
+		MaxCalls:         1_000_000,
+		Idle:             24 * time.Hour,
+	}
+}
+
+// AccessAddr returns the address of the SIP listener that faces the P-CSCF.
+func (s *Sidecar) AccessAddr() netip.AddrPort { return s.proxy.Addr(sipfwd.Access) }
+
+// CoreAddr returns the address of the SIP listener that faces the S-CSCF.
+func (s *Sidecar) CoreAddr() netip.AddrPort { return s.proxy.Addr(sipfwd.Core) }
+
+// RxAddr returns the address of the Diameter listener.
+func (s *Sidecar) RxAddr() netip.AddrPort { return s.agent.Addr() }
+
+// HTTPAddr returns the address of the HTTP server.
+func (s *Sidecar) HTTPAddr() netip.AddrPort { return s.http.Addr() }
+
+// Linked reports whether a link to a PCF is up.
+func (s *Sidecar) Linked() bool { return s.engine.linked.Load() }
+
+// Reload reads the cell map again. On an error the old map keeps serving.
+func (s *Sidecar) Reload(force bool) error { return s.cells.reload(force) }
+
+// Shutdown turns unready, releases every held INVITE, finishes what is in flight until ctx ends, and closes everything.
+func (s *Sidecar) Shutdown(ctx context.Context) error {
+	s.ready.Store(false)
+	s.engine.do(func(m *call.Machine, now call.Instant) { m.Drain(now) })
+	return s.close(ctx)
+}
+
+func (s *Sidecar) close(ctx context.Context) error {
+	var errs []error
+	if s.agent != nil {
+		errs = append(errs, s.agent.Shutdown(ctx))
+	}
+	if s.proxy != nil {
+		errs = append(errs, s.proxy.Close())
+	}
+	if s.engine != nil {
+		s.engine.stop()
+	}
+	if s.http != nil {
+		errs = append(errs, s.http.Shutdown(ctx))
+	}
+	if s.cells != nil {
+		s.cells.close()
+	}
+	return errors.Join(errs...)
+}
