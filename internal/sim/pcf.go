@@ -40,7 +40,7 @@ type PCF struct {
 	radios   map[netip.Addr]*radio
 }
 
-// radio is where a phone is. It goes back to its idle cell when its last session ends.
+// radio is where a phone is. All its sessions share it.
 type radio struct {
 	phone    Phone
 	cell     rxwire.Cell
@@ -242,6 +242,14 @@ func (p *PCF) arrive(r *radio) {
 			p.report(s, r.cell, actions...)
 		}
 	}
+	r.rest()
+}
+
+// rest takes a phone with no call back to its idle cell. Its registration's session may last for days.
+func (r *radio) rest() {
+	if !r.moving && !slices.ContainsFunc(r.sessions, func(s *session) bool { return s.voice }) {
+		r.cell, r.moveEnds = r.phone.Idle(), time.Time{}
+	}
 }
 
 func (p *PCF) report(s *session, cell rxwire.Cell, actions ...uint32) {
@@ -264,6 +272,7 @@ func (p *PCF) end(s *session) {
 	s.ended = true
 	delete(p.sessions, s.id)
 	s.radio.sessions = slices.DeleteFunc(s.radio.sessions, func(other *session) bool { return other == s })
+	s.radio.rest()
 	if len(s.radio.sessions) == 0 {
 		delete(p.radios, pduAddress(s.ue))
 	}

@@ -101,7 +101,7 @@ func TestPCFReportsEarlyOnlyToASubscriberAndOncePerRequest(t *testing.T) {
 	}
 }
 
-func TestPhoneStaysOnLTEUntilItsLastSessionEnds(t *testing.T) {
+func TestEverySessionOfAPhoneSeesItOnLTEUntilItsCallEnds(t *testing.T) {
 	a := newAF(t, PCFOptions{})
 	onNR := func(session string) bool {
 		a.aar(session, rxwire.AskLocation()...)
@@ -119,9 +119,9 @@ func TestPhoneStaysOnLTEUntilItsLastSessionEnds(t *testing.T) {
 	got = append(got, onNR("location"))
 	end("voice")
 	got = append(got, onNR("location"))
-	end("location")
-	got = append(got, onNR("next call"))
-	if want := []bool{true, false, false, true}; !slices.Equal(got, want) {
+	a.aar("next call", rxwire.Voice())
+	got = append(got, onNR("location"))
+	if want := []bool{true, false, true, false}; !slices.Equal(got, want) {
 		t.Errorf("on NR: %v, want %v", got, want)
 	}
 }
