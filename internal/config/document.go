@@ -22,8 +22,11 @@ import (
 type document struct {
 	name             string
 	faults, warnings []remark
-	lines            map[string]int  // of every key that is there, by its full name
-	known            map[string]bool // every key that was asked for, with [] for a list's index
+	lines            map[string]int // of every key that is there, by its full name
+
+	// A survey enters every section and list of an empty document, to learn which keys there are.
+	surveying bool
+	known     []string
 }
 
 type remark struct {
@@ -32,7 +35,19 @@ type remark struct {
 }
 
 func newDocument(name string) *document {
-	return &document{name: name, lines: map[string]int{}, known: map[string]bool{}}
+	return &document{name: name, lines: map[string]int{}}
+}
+
+// allKeys returns the full name of every key, with [] after a list.
+func allKeys() []string {
+	d := newDocument("")
+	d.surveying = true
+	d.readSection("", 1, &yaml.Node{Kind: yaml.MappingNode}, new(Config).read)
+	return d.known
+}
+
+func keysNamed(last string) []string {
+	return slices.DeleteFunc(allKeys(), func(key string) bool { return !strings.HasSuffix("."+key, "."+last) })
 }
 
 func (d *document) fault(line int, key, format string, args ...any) {

@@ -92,7 +92,7 @@ func (s *section) section(key string, read func(*section)) {
 }
 
 func (s *section) requiredSection(key string, read func(*section)) {
-	if s.require(key) {
+	if s.require(key) || s.doc.surveying {
 		s.section(key, read)
 	}
 }
@@ -100,6 +100,9 @@ func (s *section) requiredSection(key string, read func(*section)) {
 // list calls read for each mapping in the list under key.
 func (s *section) list(key string, read func(item *section)) {
 	e, ok := s.take(key)
+	if s.doc.surveying {
+		s.doc.readSection(s.name(key)+"[0]", s.line, &yaml.Node{Kind: yaml.MappingNode}, read)
+	}
 	if !ok || isNull(e.value) {
 		return
 	}
@@ -158,12 +161,12 @@ func (s *section) index(key string) int {
 	return slices.IndexFunc(s.entries, func(e entry) bool { return e.key == key })
 }
 
-var listIndex = regexp.MustCompile(`\[\d+]`)
-
 func (s *section) take(key string) (entry, bool) {
 	if !slices.Contains(s.asked, key) {
 		s.asked = append(s.asked, key)
-		s.doc.known[listIndex.ReplaceAllString(s.name(key), "[]")] = true
+		if s.doc.surveying {
+			s.doc.known = append(s.doc.known, strings.ReplaceAll(s.name(key), "[0]", "[]"))
+		}
 	}
 	if i := s.index(key); i >= 0 {
 		return s.entries[i], true
@@ -226,6 +229,8 @@ func (s *section) reportStrays() {
 		if near, ok := spelling.Nearest(e.key, s.asked); ok {
 			hint = fmt.Sprintf("did you mean %q?", near)
 			s.missing = slices.DeleteFunc(s.missing, func(key string) bool { return key == near })
+		} else if homes := keysNamed(e.key); len(homes) > 0 {
+			hint = "is it misplaced? There is " + strings.Join(homes, ", ")
 		}
 		s.doc.fault(e.line, s.name(printable(e.key)), "unknown key; %s", hint)
 	}
