@@ -27,6 +27,7 @@ type command struct {
 
 var commands = []command{
 	{"demo", "run the sidecar in a simulated network and show what it saves", demoCommand},
+	{"run", "run the sidecar", runCommand},
 	{"check", "validate the configuration and the cell map", checkCommand},
 	{"lookup", "print the area of a cell", lookupCommand},
 	{"version", "print the version", versionCommand},
