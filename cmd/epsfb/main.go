@@ -30,6 +30,7 @@ var commands = []command{
 	{"run", "run the sidecar", runCommand},
 	{"check", "validate the configuration and the cell map", checkCommand},
 	{"lookup", "print the area of a cell", lookupCommand},
+	{"sim", "run a simulated node for a lab", simCommand},
 	{"version", "print the version", versionCommand},
 }
 

@@ -111,13 +111,10 @@ func TestEverySessionOfAPhoneSeesItOnLTEUntilItsCallEnds(t *testing.T) {
 			}
 		}
 	}
-	end := func(session string) {
-		a.link.Request(rxwire.SessionTermination, session, rxwire.Identity{Realm: Realm})
-	}
 	got := []bool{onNR("location")}
 	a.aar("voice", rxwire.Voice())
 	got = append(got, onNR("location"))
-	end("voice")
+	a.link.Request(rxwire.SessionTermination, "voice", rxwire.Identity{Realm: Realm})
 	got = append(got, onNR("location"))
 	a.aar("next call", rxwire.Voice())
 	got = append(got, onNR("location"))
