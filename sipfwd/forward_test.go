@@ -137,7 +137,7 @@ func TestTheHandlerReadsAndEditsAMessage(t *testing.T) {
 	equal(t, "PANI", invite.value("P-Access-Network-Info"), "new")
 	invite.reply(183, "p-access-network-info: old")
 	equal(t, "PANI", r.caller.expect("183").value("P-Access-Network-Info"), "new")
-	equal(t, "response", await(t, views), "core 183 INVITE 1 call-1 a1 b1  z9hG4bK1 127.0.0.1 invalid IP  [] 0\n")
+	equal(t, "response", await(t, views), "core 183 INVITE 1 call-1 a1 b1  z9hG4bK1 127.0.0.1 invalid IP  [old] 0\n")
 }
 
 func TestAnEditCannotInjectALineOrBreakTheTransaction(t *testing.T) {
