@@ -7,7 +7,6 @@ import (
 	"os/signal"
 	"sync"
 	"syscall"
-	"time"
 
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
@@ -16,8 +15,6 @@ import (
 	"epsfb/internal/sidecar"
 	"epsfb/internal/version"
 )
-
-const shutdownTimeout = 5 * time.Second
 
 func runCommand(args []string, stdout, stderr io.Writer) error {
 	flags := newFlagSet(stdout, help{
@@ -68,7 +65,7 @@ func runCommand(args []string, stdout, stderr io.Writer) error {
 	<-running.Done()
 	stop() // a second signal ends the process at once
 	log.Info("stopping")
-	ctx, cancel := context.WithTimeout(context.Background(), shutdownTimeout)
+	ctx, cancel := context.WithTimeout(context.Background(), cfg.ShutdownTimeout)
 	defer cancel()
 	return s.Shutdown(ctx)
 }

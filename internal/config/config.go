@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"time"
 )
 
 // maxFileSize keeps a wrong path, such as a device or a capture, from filling the memory.
@@ -18,6 +19,14 @@ type Config struct {
 	CellMap CellMap
 	PANI    PANI
 	HTTP    HTTP
+	Log     Log
+	Trace   Trace
+	Limits  Limits
+
+	Bypass          bool
+	RolloutPercent  int
+	ShutdownTimeout time.Duration
+	MaskSubscribers bool
 
 	// Warnings are about settings that work but are probably not meant. Each names its file, line and key.
 	Warnings []string
@@ -30,6 +39,15 @@ func (c *Config) read(s *section) {
 	s.requiredSection("cellmap", c.CellMap.read)
 	s.section("pani", c.PANI.read)
 	s.section("http", c.HTTP.read)
+	s.section("log", c.Log.read)
+	s.section("trace", c.Trace.read)
+	s.section("limits", c.Limits.read)
+
+	c.RolloutPercent, c.ShutdownTimeout, c.MaskSubscribers = 100, 5*time.Second, true
+	optional(s, "bypass", &c.Bypass, boolean)
+	optional(s, "rollout_percent", &c.RolloutPercent, integer(0, 100))
+	optional(s, "shutdown_timeout", &c.ShutdownTimeout, duration(time.Millisecond, 10*time.Minute))
+	optional(s, "mask_subscribers", &c.MaskSubscribers, boolean)
 	c.checkListeners(s)
 }
 

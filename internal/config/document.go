@@ -79,7 +79,7 @@ func (d *document) err() error {
 
 // parse returns the top node, or nil after a fault that leaves nothing to read.
 func (d *document) parse(data []byte) *yaml.Node {
-	data, _, err := transform.Bytes(utf.BOMOverride(encoding.Nop.NewDecoder()), data)
+	data, err := io.ReadAll(utf8Reader(bytes.NewReader(data)))
 	if err != nil {
 		d.fault(1, "", "cannot be decoded: %v", err)
 		return nil
@@ -107,6 +107,11 @@ func (d *document) parse(data []byte) *yaml.Node {
 			root = doc.Content[0]
 		}
 	}
+}
+
+// utf8Reader obeys and drops a byte-order mark.
+func utf8Reader(r io.Reader) io.Reader {
+	return transform.NewReader(r, utf.BOMOverride(encoding.Nop.NewDecoder()))
 }
 
 // isText finds the line of a byte that the YAML parser would refuse without naming one.
