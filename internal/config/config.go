@@ -13,15 +13,16 @@ const maxFileSize = 4 << 20
 
 // Config is a valid configuration, with defaults filled in.
 type Config struct {
-	SIP     SIP
-	Rx      Rx
-	Hold    Hold
-	CellMap CellMap
-	PANI    PANI
-	HTTP    HTTP
-	Log     Log
-	Trace   Trace
-	Limits  Limits
+	SIP      SIP
+	Rx       Rx
+	Hold     Hold
+	DialPlan DialPlan
+	CellMap  CellMap
+	PANI     PANI
+	HTTP     HTTP
+	Log      Log
+	Trace    Trace
+	Limits   Limits
 
 	Bypass          bool
 	RolloutPercent  int
@@ -36,6 +37,7 @@ func (c *Config) read(s *section) {
 	s.requiredSection("sip", c.SIP.read)
 	s.requiredSection("rx", c.Rx.read)
 	s.section("hold", c.Hold.read)
+	c.readDialPlan(s)
 	s.requiredSection("cellmap", c.CellMap.read)
 	s.section("pani", c.PANI.read)
 	s.section("http", c.HTTP.read)

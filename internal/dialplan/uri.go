@@ -1,0 +1,143 @@
+package dialplan
+
+import (
+	"net/url"
+	"strings"
+)
+
+const (
+	sos       = "sos"
+	maxNumber = 64 // bounds the work for one Request-URI
+)
+
+// target is a tel or SIP URI taken apart. Its strings may be views of that URI.
+type target struct {
+	scheme string // with its colon
+	params string // the number's own (RFC 3966), without the first ";"
+	rest   string // of a SIP URI, from the end of the user part
+
+	number  string // digits, * and #, perhaps after a +; empty if the URI holds no number
+	context string // the phone-context, if it is a global prefix
+	isPhone bool   // the URI says that it holds a number; a bare sip:110@host only looks like one
+	isName  bool   // a SIP URI that is not a number
+}
+
+func readTarget(uri string) target {
+	colon := strings.IndexByte(uri, ':') + 1
+	t := target{scheme: uri[:colon]}
+	user := uri[colon:]
+	switch {
+	case strings.EqualFold(t.scheme, "tel:"):
+		t.isPhone = true
+	case strings.EqualFold(t.scheme, "sip:"), strings.EqualFold(t.scheme, "sips:"):
+		at := strings.IndexByte(user, '@')
+		if at < 0 { // a host alone, unless a phone has left the host out
+			t.number = dialString(before(user, ";"))
+			t.isName = t.number == "" && user != ""
+			return t
+		}
+		kind, _ := param(before(user[at:], "?"), "user")
+		t.isPhone = strings.EqualFold(kind, "phone") || strings.EqualFold(kind, "dialstring")
+		end := len(before(user[:at], ":"))
+		user, t.rest = user[:end], user[end:]
+	default:
+		return t
+	}
+	user, t.params, _ = strings.Cut(user, ";")
+	t.number = dialString(user)
+	if context, ok := param(t.params, "phone-context"); ok {
+		t.isPhone = true
+		if strings.HasPrefix(context, "+") || strings.HasPrefix(context, "%") {
+			t.context = dialString(context)
+		}
+	}
+	t.isName = t.number == "" && !t.isPhone && user != ""
+	return t
+}
+
+// with returns the URI with a global number in place of its own.
+func (t *target) with(number string) string {
+	var b strings.Builder
+	b.WriteString(strings.ToLower(t.scheme))
+	b.WriteString(number)
+	for p := range strings.SplitSeq(t.params, ";") {
+		if p != "" && !strings.EqualFold(before(p, "="), "phone-context") {
+			b.WriteString(";" + p)
+		}
+	}
+	if t.rest == "" {
+		return b.String()
+	}
+	// Without its phone-context, only user=phone still says that this is a number (RFC 3261 clause 19.1.6).
+	address, headers := before(t.rest, "?"), t.rest[len(before(t.rest, "?")):]
+	marked := false
+	for i, p := range strings.Split(address, ";") {
+		if i > 0 {
+			b.WriteByte(';')
+			if strings.EqualFold(before(p, "="), "user") {
+				p, marked = "user=phone", true
+			}
+		}
+		b.WriteString(p)
+	}
+	if !marked {
+		b.WriteString(";user=phone")
+	}
+	return b.String() + headers
+}
+
+// dialString returns s without escapes and visual separators, or nothing if s is not a number.
+func dialString(s string) string {
+	if strings.Contains(s, "%") {
+		s, _ = url.PathUnescape(s) // empty on error
+	}
+	s = strings.Map(func(r rune) rune {
+		if r == '-' || r == '.' || r == '(' || r == ')' || r == ' ' {
+			return -1
+		}
+		return r
+	}, s)
+	keys := strings.TrimPrefix(s, "+")
+	if keys == "" || len(s) > maxNumber || strings.Trim(keys, "0123456789*#") != "" {
+		return ""
+	}
+	return s
+}
+
+func param(list, name string) (string, bool) {
+	for p := range strings.SplitSeq(list, ";") {
+		if n, value, _ := strings.Cut(p, "="); strings.EqualFold(n, name) {
+			return value, true
+		}
+	}
+	return "", false
+}
+
+func before(s, separator string) string {
+	s, _, _ = strings.Cut(s, separator)
+	return s
+}
+
+// safeURI reports whether s holds only what RFC 3261 allows in a Request-URI.
+func safeURI(s string) bool {
+	return !strings.ContainsFunc(s, func(r rune) bool { return !isAlphanumeric(r) && !strings.ContainsRune("-_.!~*'()%;/?:@&=+$,[]", r) })
+}
+
+func isAlphanumeric(r rune) bool {
+	return '0' <= r && r <= '9' || 'a' <= r && r <= 'z' || 'A' <= r && r <= 'Z'
+}
+
+// emergencyService returns a copy of the service of an emergency URN (RFC 5031).
+// A sub-service that cannot be read gives plain sos: the call is an emergency all the same.
+func emergencyService(uri string) (string, bool) {
+	const prefix = "urn:service:"
+	if len(uri) < len(prefix+sos) || !strings.EqualFold(uri[:len(prefix+sos)], prefix+sos) {
+		return "", false
+	}
+	service := strings.TrimRight(before(uri[len(prefix):], ";"), ".")
+	unreadable := func(r rune) bool { return !isAlphanumeric(r) && r != '.' && r != '-' }
+	if len(service) == len(sos) || service[len(sos)] != '.' || len(service) > maxNumber || strings.ContainsFunc(service, unreadable) {
+		return sos, true
+	}
+	return strings.Clone(strings.ToLower(service)), true
+}
