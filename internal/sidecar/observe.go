@@ -12,22 +12,12 @@ type observer struct {
 }
 
 func newObserver(s *Sidecar) *observer {
-	return &observer{metrics: metrics.New(metrics.Sources{
-		CallsActive:      func() int { return s.engine.activeCalls() },
-		RxSessionsActive: func() int { return s.agent.Stats().Sessions },
-		LastReloadOK:     func() bool { return s.cells.Status().LastReloadOK },
-	})}
+	return &observer{metrics: metrics.New(s.snapshot)}
 }
 
 // note hears the Machine's notes in order, one at a time, outside its lock.
 func (o *observer) note(n *call.Note) {
-	switch n.Kind {
-	case call.Released:
-		o.metrics.ObserveHold(n.Reason.String(), n.Elapsed)
-	case call.Rang:
-		o.metrics.ObserveSetup(n.Summary.Type.String(), n.Summary.Optimised, n.Elapsed)
-	default:
-	}
+	o.metrics.ObserveCall(n)
 }
 
 // passage is a SIP message as it passes. Its strings are valid only during the call that it is given to.
@@ -41,4 +31,8 @@ type passage struct {
 }
 
 // sip hears each SIP message, on any goroutine.
-func (o *observer) sip(*passage) {}
+func (o *observer) sip(p *passage) {
+	if m := p.message; p.found.Location.Known() {
+		o.metrics.ObserveLookup(p.found.Match, m.Status() == 0 && m.ToTag() == "" && m.Method() == "INVITE")
+	}
+}
