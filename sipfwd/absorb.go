@@ -77,7 +77,6 @@ func (tx *transaction) cancel(reason string) followUp {
 func (tx *transaction) absorbResponse(m *Message) (absorbed bool) {
 	status := m.sip.Status
 	tx.step(func() (then followUp) {
-		absorbed = tx.own()
 		switch {
 		case tx.state == sent && !tx.invite && status < 200:
 			tx.interval = tx.proxy.opts.T2
@@ -85,7 +84,10 @@ func (tx *transaction) absorbResponse(m *Message) (absorbed bool) {
 			if tx.cancelled && status < 200 {
 				then = tx.sendCancel()
 			}
-			absorbed = absorbed || status == 100 && tx.trying
+			if d := tx.dialog.Load(); d != nil && status == 100 { // which the Handler may not get to see
+				d.Observe(m)
+			}
+			absorbed = status == 100 && tx.trying
 			tx.end()
 		case tx.state != completed && tx.state != confirmed:
 		case tx.invite && status/100 == 2: // must reach the caller although we have given up (RFC 3261 section 16.7)
@@ -105,7 +107,6 @@ func (tx *transaction) absorbResponse(m *Message) (absorbed bool) {
 // sendCancel builds the CANCEL for the INVITE that was sent (RFC 3261 section 9.1).
 func (tx *transaction) sendCancel() followUp {
 	m := tx.loadRequest()
-	defer messages.Put(m)
 	b := fmt.Appendf(nil, "CANCEL %s SIP/2.0\r\nVia: %s\r\nMax-Forwards: 70\r\n", m.sip.RequestURI, m.sip.First("Via"))
 	for _, name := range [...]string{"Route", "From", "To", "Call-ID"} {
 		for value := range m.Headers(name) {
@@ -116,14 +117,20 @@ func (tx *transaction) sendCancel() followUp {
 		b = fmt.Appendf(b, "Reason: %s\r\n", tx.cancelReason)
 	}
 	b = fmt.Appendf(b, "CSeq: %d CANCEL\r\nContent-Length: 0\r\n\r\n", m.cseq)
-	pkt := packet{to: tx.to, wire: b, pick: tx.pick}
-	return func() { tx.proxy.originate(tx.from.side.other(), transactionKey{tx.key.id, true}, pkt) }
+	to := tx.to
+	return func() {
+		defer messages.Put(m)
+		_ = m.load(tx.proxy, source{side: tx.from.side}, b) // made from a request that parsed
+		m.id = tx.key.id
+		tx.proxy.originate(m, to)
+	}
 }
 
-// originate delivers a request of the proxy's own, and absorbs its responses.
-func (p *Proxy) originate(side Side, key transactionKey, pkt packet) {
-	tx := &transaction{proxy: p, key: key, from: source{side: side.other()}}
-	if !tx.launch(pkt) {
-		p.sides[side].deliver(pkt)
+// originate delivers a request of the proxy's own. Its responses have no Via but ours, so they go no further.
+func (p *Proxy) originate(m *Message, to hop) {
+	out := p.sides[m.from.side.other()]
+	pkt := packet{to: to, wire: m.wire(), pick: m.pick()}
+	if !p.newTransaction(m, hop{}).launch(pkt) {
+		out.deliver(pkt)
 	}
 }

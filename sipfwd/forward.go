@@ -69,6 +69,7 @@ func (p *Proxy) receiveRequest(m *Message) {
 	switch {
 	case m.held == nil:
 		p.forward(m)
+		p.pursueHangUps(m)
 	case completed:
 		m.held.acknowledge()
 	default:
@@ -130,6 +131,7 @@ func (p *Proxy) forward(m *Message) {
 	// The sender over a stream does not retransmit, so over UDP that falls to us.
 	if m.from.transport != udp && pkt.to.transport == udp && m.method != "ACK" {
 		tx := p.newTransaction(m, m.back())
+		tx.dialog.Store(m.dialog)
 		if tx.launch(pkt) {
 			return
 		}
@@ -146,6 +148,9 @@ func (p *Proxy) prepare(m *Message) (packet, error) {
 	}
 	p.recordRoute(m, to.transport)
 	m.pushVia(out, to.transport)
+	if m.dialog != nil {
+		m.dialog.noteSent(m, to)
+	}
 	if to.transport != udp {
 		m.sip.EnsureContentLength()
 	}
@@ -158,11 +163,12 @@ func (p *Proxy) receiveResponse(m *Message) {
 		p.note(faultForeignResponse, m.from.side, errForeignVia)
 		return
 	}
+	defer p.pursueHangUps(m)
 	if tx := p.txs.find(m.key()); tx != nil && tx.absorbResponse(m) {
 		return
 	}
 	if back.transport == anyTransport {
-		if m.sip.Index("Via") >= 0 { // else it repeats the answer to a request of our own
+		if m.sip.Index("Via") >= 0 { // else it answers a request of our own
 			p.note(faultMalformed, m.from.side, errVia)
 		}
 		return

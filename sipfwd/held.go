@@ -23,6 +23,7 @@ func (m *Message) Hold() *Held {
 	}
 	tx := m.proxy.newTransaction(m, m.back())
 	tx.routed, tx.token = m.routed, strings.Clone(m.token)
+	tx.dialog.Store(m.dialog)
 	tx.request = append([]byte(nil), m.wire()...)
 	if tx.invite {
 		m.out = m.sip.AppendResponse(m.out[:0], 100, "Trying", "", "")
@@ -79,9 +80,10 @@ func (tx *transaction) release(edit func(*Message)) followUp {
 	tx.sendTrying()
 	m := tx.loadRequest()
 	defer messages.Put(m)
-	m.routed, m.token = tx.routed, tx.token
+	m.routed, m.token, m.dialog = tx.routed, tx.token, tx.dialog.Load()
 	if edit != nil {
 		p.edit(m, edit)
+		tx.dialog.CompareAndSwap(nil, m.dialog)
 	}
 	pkt, err := p.prepare(m)
 	if err != nil {

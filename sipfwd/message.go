@@ -40,6 +40,7 @@ type envelope struct {
 	token    string
 	holdable bool
 	held     *transaction
+	dialog   *Dialog
 }
 
 // messages serves the work that has no reading goroutine's Message at hand.

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"go.uber.org/zap"
 )
@@ -17,6 +18,7 @@ type Proxy struct {
 	sides   [2]*listener
 	handler Handler
 	txs     transactionTable
+	endings endingTable
 	faults  [faultCount]atomic.Uint64
 
 	ctx  context.Context // ends with Close
@@ -31,6 +33,7 @@ func Listen(opts Options) (*Proxy, error) {
 	p := &Proxy{opts: opts, log: opts.Logger}
 	p.ctx, p.stop = context.WithCancel(context.Background())
 	p.txs.byKey = make(map[transactionKey]*transaction)
+	p.endings.byCallID = make(map[string][]*ending)
 	for side, conf := range [...]Listener{Access: opts.Access, Core: opts.Core} {
 		l, err := newListener(p, Side(side), conf)
 		if err != nil {
@@ -68,6 +71,7 @@ func (p *Proxy) Close() error {
 		}
 	}
 	p.busy.Wait()
+	p.endings.stop()
 	for _, tx := range p.txs.all() {
 		tx.mu.Lock()
 		tx.end()
@@ -94,9 +98,21 @@ func (p *Proxy) spawn(f func()) bool {
 	}
 	go func() {
 		defer p.busy.Done()
+		defer p.contain()
 		f()
 	}()
 	return true
+}
+
+// after is time.AfterFunc for work that Close waits for, or prevents.
+func (p *Proxy) after(d time.Duration, f func()) *time.Timer {
+	return time.AfterFunc(d, func() {
+		if p.enter() {
+			defer p.busy.Done()
+			defer p.contain()
+			f()
+		}
+	})
 }
 
 func (s Side) other() Side { return s ^ 1 }

@@ -84,7 +84,7 @@ func (l *listener) route(m *Message) (hop, error) {
 
 func (l *listener) fixedHop(m *Message) hop {
 	to := *l.nextHop
-	to.transport = cmp.Or(to.transport, m.from.transport)
+	to.transport = cmp.Or(to.transport, m.from.transport, udp)
 	return to
 }
 

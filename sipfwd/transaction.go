@@ -25,6 +25,7 @@ type transaction struct {
 	back   hop // has no transport if the request is the proxy's own
 	invite bool
 	stream atomic.Pointer[stream] // that the request was last written to
+	dialog atomic.Pointer[Dialog]
 
 	mu       sync.Mutex
 	state    transactionState
@@ -74,6 +75,7 @@ func (tx *transaction) end() {
 	}
 	tx.request, tx.response, tx.timer = nil, nil, nil
 	tx.stream.Store(nil)
+	tx.dialog.Store(nil)
 }
 
 // loadRequest returns the stored request in a Message from the pool.
@@ -168,6 +170,7 @@ func (tx *transaction) conclude(status int, reason string) followUp {
 		_ = m.load(tx.proxy, source{side: tx.from.side.other()}, response) // made from a request that parsed
 		m.local, m.id = true, tx.key.id
 		tx.proxy.show(m)
+		defer tx.proxy.pursueHangUps(m)
 
 		tx.mu.Lock()
 		defer tx.mu.Unlock()
@@ -193,17 +196,9 @@ func (tx *transaction) startRepeating() {
 func (tx *transaction) wake(after time.Duration) {
 	tx.due = time.Now().Add(after)
 	if tx.timer == nil {
-		tx.timer = time.AfterFunc(after, tx.tick)
+		tx.timer = tx.proxy.after(after, func() { tx.step(tx.expire) })
 	} else {
 		tx.timer.Reset(after)
-	}
-}
-
-func (tx *transaction) tick() {
-	if tx.proxy.enter() {
-		defer tx.proxy.busy.Done()
-		defer tx.proxy.contain()
-		tx.step(tx.expire)
 	}
 }
 

@@ -1,6 +1,7 @@
 package sipmsg
 
 import (
+	"iter"
 	"math"
 	"strings"
 )
@@ -56,6 +57,18 @@ func CutElement(list string) (first, rest string) {
 		}
 	}
 	return list, ""
+}
+
+// Elements yields each element of a comma-separated value.
+func Elements(list string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for rest := list; rest != ""; {
+			var first string
+			if first, rest = CutElement(rest); !yield(first) {
+				return
+			}
+		}
+	}
 }
 
 func cutLastElement(list string) (rest, last string) {
