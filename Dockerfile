@@ -1,0 +1,23 @@
+# This file has not been built or run. docs/deployment.md says what is tested.
+#
+#   docker build --build-arg VERSION=1.2.0 -t epsfb:1.2.0 .
+#   docker run --rm epsfb:1.2.0 demo
+
+FROM golang:1.26 AS build
+WORKDIR /src
+COPY go.mod go.sum ./
+RUN go mod download
+COPY . .
+ARG VERSION=devel
+RUN CGO_ENABLED=0 go build -trimpath -ldflags "-s -w -X epsfb/internal/version.release=${VERSION}" -o /out/epsfb ./cmd/epsfb
+# The demo writes its cell map to a temporary folder.
+RUN mkdir -p /root-fs && mkdir -m 1777 /root-fs/tmp
+
+FROM scratch
+COPY --from=build /root-fs/ /
+COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
+COPY --from=build /out/epsfb /usr/bin/epsfb
+USER 65532:65532
+ENTRYPOINT ["/usr/bin/epsfb"]
+# The image has no configuration, so that it can never route calls by the made-up sample map.
+CMD ["run", "--config", "/etc/epsfb/epsfb.yaml"]
