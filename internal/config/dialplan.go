@@ -2,15 +2,19 @@ package config
 
 import (
 	"fmt"
+	"net/netip"
 	"regexp"
+	"time"
 
 	"epsfb/internal/dialplan"
+	"epsfb/internal/enum"
 )
 
 // DialPlan is the dialplan section.
 type DialPlan struct {
 	Plan    *dialplan.Plan // never nil
 	Rewrite bool
+	ENUM    *enum.Resolver // nil without a server
 }
 
 // readDialPlan must follow the hold section, whose policy depends on the plan.
@@ -34,6 +38,10 @@ func (c *DialPlan) read(s *section) {
 			o.Rules = append(o.Rules, r)
 		}
 	})
+	s.section("enum", c.readENUM)
+	if c.ENUM != nil && o.Preset != nil {
+		c.ENUM.Routes = append(c.ENUM.Routes, enum.ChinaRoutes()...)
+	}
 	c.Plan = dialplan.New(o)
 	switch {
 	case c.Rewrite && !c.Plan.HasRules():
@@ -68,6 +76,39 @@ func readRule(s *section, name, routingCode string) (dialplan.Rule, bool) {
 		s.fault("needs_location", "cannot be false in a rule with emergency or own_area_number")
 	}
 	return r, true
+}
+
+func (c *DialPlan) readENUM(s *section) {
+	r := enum.Resolver{Timeout: 2 * time.Second}
+	if len(s.entries) > 0 {
+		s.require("server")
+		s.require("suffix")
+		c.ENUM = &r
+	}
+	optional(s, "server", &r.Server, dnsServer)
+	optional(s, "suffix", &r.Suffix, hostName)
+	optional(s, "timeout", &r.Timeout, duration(time.Millisecond, time.Minute))
+	var port int
+	optional(s, "referral_port", &port, integer(1, 65535))
+	r.ReferralPort = uint16(port)
+	s.list("routes", func(item *section) {
+		var route enum.Route
+		required(item, "domain", &route.Domain, enum.ParseDomainPattern)
+		required(item, "name", &route.Name, shortName)
+		r.Routes = append(r.Routes, route)
+	})
+}
+
+// dnsServer takes no host name, which would need another DNS server.
+func dnsServer(s string) (netip.AddrPort, error) {
+	server, err := netip.ParseAddrPort(s)
+	if addr, bare := netip.ParseAddr(s); bare == nil {
+		server, err = netip.AddrPortFrom(addr, 53), nil
+	}
+	if err != nil || server.Port() == 0 || server.Addr().IsUnspecified() || server.Addr().IsMulticast() {
+		return server, fmt.Errorf(`%q is not a server's IP address, with or without a port, such as 192.0.2.53 or "[::1]:5353"`, s)
+	}
+	return server, nil
 }
 
 var shortNames = regexp.MustCompile(`^[\pL\pN_.-]{1,64}$`)
