@@ -52,7 +52,7 @@ func simPCFOptions(args []string, stdout, stderr io.Writer) (sim.PCFOptions, err
 	listen := flags.String("listen", "127.0.0.1:3869", "the `address` to listen on; port 0 takes a free one")
 	flags.StringVar(&opts.Identity.Host, "origin-host", "pcf."+sim.Realm, "its Diameter `name`")
 	flags.StringVar(&opts.Identity.Realm, "origin-realm", sim.Realm, "its Diameter `realm`")
-	core := flags.String("core", "upgraded", "the `kind` of 5G core: upgraded, or legacy, which has only the late 4G report")
+	core := flags.String("core", "upgraded", "the `kind` of 5G core: upgraded, legacy (only the late 4G report) or silent (no report)")
 	voice := flags.String("phone", "fallback", "the `kind` of every phone: fallback, vonr or volte")
 	nr := flags.String("nr-cell", phone.NR.String(), "the 5G `cell`, as utran-cell-id-3gpp")
 	lte := flags.String("lte-cell", phone.LTE.String(), "the 4G `cell`, as utran-cell-id-3gpp")
@@ -71,8 +71,8 @@ func simPCFOptions(args []string, stdout, stderr io.Writer) (sim.PCFOptions, err
 	if opts.Identity.Host == "" || opts.Identity.Realm == "" {
 		return opts, flags.usageErrorf("--origin-host and --origin-realm cannot be empty")
 	}
-	if opts.Legacy, known = map[string]bool{"upgraded": false, "legacy": true}[*core]; !known {
-		return opts, flags.usageErrorf("--core is %q, but must be upgraded or legacy", *core)
+	if phone.Core, known = map[string]sim.Core{"upgraded": sim.Upgraded, "legacy": sim.Legacy, "silent": sim.Silent}[*core]; !known {
+		return opts, flags.usageErrorf("--core is %q, but must be upgraded, legacy or silent", *core)
 	}
 	if phone.Voice, known = map[string]sim.Voice{"fallback": sim.Fallback, "vonr": sim.VoNR, "volte": sim.VoLTE}[*voice]; !known {
 		return opts, flags.usageErrorf("--phone is %q, but must be fallback, vonr or volte", *voice)

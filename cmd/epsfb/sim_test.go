@@ -18,12 +18,12 @@ func TestSimPCFFlagsReachThePCF(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if opts.Listen.String() != "[::1]:0" || opts.Identity.Host != "h" || opts.Identity.Realm != "r" || !opts.Legacy ||
+	if opts.Listen.String() != "[::1]:0" || opts.Identity.Host != "h" || opts.Identity.Realm != "r" ||
 		opts.Delays.Answer != time.Millisecond {
 		t.Errorf("options are %+v", opts)
 	}
 	phone, _ := opts.Phone(netip.MustParseAddr("192.0.2.1"))
-	if phone.Voice != sim.VoNR || phone.Move != 2*time.Second || phone.NR.ID != "123456789" || phone.LTE.ID != "1234567" {
+	if phone.Voice != sim.VoNR || phone.Core != sim.Legacy || phone.Move != 2*time.Second || phone.NR.ID != "123456789" || phone.LTE.ID != "1234567" {
 		t.Errorf("the phone is %+v", phone)
 	}
 }
@@ -32,6 +32,7 @@ func TestBadSimulatorFlagIsNamed(t *testing.T) {
 	for _, args := range []string{
 		"sim pcf --listen pcf:3869", "sim pcf --core new", "sim pcf --phone gsm", "sim pcf --nr-cell 46001D80A599A41F",
 		"sim pcf --lte-cell 12", "sim pcf --report -1s", "demo --calls 0", "demo --calls 1001", "demo --progress 1h",
+		"demo --duration 1s", "demo --serve --calls 5", "demo --serve --rate 0", "demo --serve --http 192.0.2.1:9464",
 	} {
 		var stderr bytes.Buffer
 		words := strings.Fields(args)

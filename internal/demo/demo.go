@@ -41,7 +41,7 @@ type scenario struct {
 	voice       sim.Voice
 	policy      string // the sidecar's hold.policy; without one there is no sidecar, and the P-CSCF holds the INVITE
 	fastCallee  bool
-	legacy      bool
+	core        sim.Core
 }
 
 // ladderScenario is the one whose first call is drawn.
@@ -118,7 +118,7 @@ func (s scenario) run(ctx context.Context, opts Options, ended func()) ([]sim.Re
 	if s.policy != "" {
 		with = &settings{http: freePort, policy: s.policy}
 	}
-	bed, err := newTestbed(ctx, sim.Options{Delays: delays, Legacy: s.legacy}, with, opts.Log)
+	bed, err := newTestbed(ctx, sim.Options{Delays: delays}, with, opts.Log)
 	if err != nil {
 		return nil, err
 	}
@@ -131,7 +131,7 @@ func (s scenario) run(ctx context.Context, opts Options, ended func()) ([]sim.Re
 		if i == 0 {
 			call.Phone, call.Trace = sim.PaperPhone(s.voice), true
 		}
-		call.Phone.Move = delays.FallbackOf(i, opts.Calls)
+		call.Phone.Core, call.Phone.Move = s.core, delays.FallbackOf(i, opts.Calls)
 		bed.network.Place(call, func(r sim.Result) { finished <- r })
 		if err := pause(ctx, gap); err != nil {
 			return nil, err

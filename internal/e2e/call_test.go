@@ -106,7 +106,7 @@ func (c *call) inviteArrives() *sipwire.Message {
 // respond sends a response to the INVITE, with a session description if sdp is not empty.
 func (c *call) respond(status int, sdp string) *sipwire.Message {
 	c.t.Helper()
-	r := c.arrived.Reply(status, c.tag).Add("Contact", "<sip:"+c.core.Addr().String()+">")
+	r := c.arrived.Reply(status, c.tag).Add("Contact", c.core.Contact())
 	if status == 183 {
 		c.rseq++
 		r.Add("Require", "100rel").Add("RSeq", strconv.Itoa(c.rseq))
@@ -160,6 +160,32 @@ func (c *call) answer() *sipwire.Message {
 	c.respond(180, "")
 	c.respond(200, "")
 	return c.request("ACK")
+}
+
+// hangUpFromCore sends the callee's BYE, and returns the caller's 200 as it reached the core.
+func (c *call) hangUpFromCore() *sipwire.Message {
+	c.t.Helper()
+	c.core.send(c.callee.Request("BYE"))
+	c.pcscf.send(c.pcscf.expect("BYE").Reply(200, "").Set(sipwire.PANI, c.pani...))
+	return c.core.expect("200 BYE")
+}
+
+// cancel cancels an INVITE that is at the core.
+func (c *call) cancel() {
+	c.t.Helper()
+	c.pcscf.send(c.invite.Cancel())
+	cancel := c.core.expect("CANCEL")
+	equal(c.t, "top Via of the CANCEL", cancel.Values("Via")[0], c.arrived.Values("Via")[0])
+	wantPANI(c.t, cancel)
+	c.core.send(cancel.Reply(200, c.tag))
+	c.pcscf.expect("200 CANCEL")
+}
+
+// fail ends the INVITE with a failure response and its ACK.
+func (c *call) fail(status int) {
+	c.t.Helper()
+	c.pcscf.send(c.invite.AckFailure(c.respond(status, "")))
+	wantPANI(c.t, c.core.expect("ACK"))
 }
 
 // cancelHeld cancels an INVITE that has not left, so the sidecar must give both responses.

@@ -12,12 +12,19 @@ import (
 // written is what the sidecar must write for sim.NewPhone(serial) in one of its two cells.
 func written(serial int, nr bool) string {
 	p := sim.NewPhone(serial, sim.Fallback)
-	cell, region := p.LTE, 600
+	cell := p.LTE
 	if nr {
-		cell, region = p.NR, 300
+		cell = p.NR
 	}
-	return fmt.Sprintf("%s;utran-cell-id-3gpp=%s;network-provided;sbc-domain=psbc15.025.%d.js.ims.example.org;ue-ip=[%s];ue-port=44726",
-		cell.Class(), cell, region+serial%sim.Areas, p.Addr.Addr())
+	return fmt.Sprintf("%s;utran-cell-id-3gpp=%s;network-provided%s;ue-ip=[%s];ue-port=44726", cell.Class(), cell, domainOf(serial, nr), p.Addr.Addr())
+}
+
+func domainOf(serial int, nr bool) string {
+	region := 600
+	if nr {
+		region = 300
+	}
+	return fmt.Sprintf(";sbc-domain=psbc15.025.%d.js.ims.example.org", region+serial%sim.Areas)
 }
 
 func TestLocationsDoNotCrossAmongManyCallersHeldAtOnce(t *testing.T) {

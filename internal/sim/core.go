@@ -57,7 +57,7 @@ func (n *Network) atCore(c *call, m *sipwire.Message, from netip.AddrPort) {
 func (n *Network) respond(c *call, status int) *sipwire.Message {
 	c.callee.last = c.callee.invite.Reply(status, "b"+c.id)
 	if status > 100 {
-		c.callee.last.Add("Contact", "<sip:"+n.core.Addr().String()+">")
+		c.callee.last.Add("Contact", n.core.Contact())
 	}
 	return c.callee.last
 }

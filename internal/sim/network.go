@@ -30,8 +30,6 @@ const (
 // Options describe a Network.
 type Options struct {
 	Delays Delays
-	// Legacy and CellWithFallback are those of PCFOptions.
-	Legacy, CellWithFallback bool
 	// Loss is the share of SIP datagrams that each node loses, both sent and received.
 	Loss float64
 }
@@ -93,7 +91,7 @@ func Start(opts Options) (*Network, error) {
 	var err error
 	n.pcf, err = StartPCF(PCFOptions{
 		Listen: netip.AddrPortFrom(loopback, 0), Identity: rxwire.Identity{Host: "pcf." + Realm, Realm: Realm},
-		Delays: opts.Delays, Legacy: opts.Legacy, CellWithFallback: opts.CellWithFallback, Log: zap.NewNop(),
+		Delays: opts.Delays, Log: zap.NewNop(),
 		Phone: func(ue netip.Addr) (Phone, bool) {
 			if c := n.callOf(ue); c != nil {
 				return c.Phone, true

@@ -3,6 +3,7 @@ package sim
 import (
 	"net/netip"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -15,8 +16,6 @@ type PCFOptions struct {
 	Listen   netip.AddrPort
 	Identity rxwire.Identity
 	Delays   Delays
-	// Legacy is a core without EPSFallbackReport. Its first report on a call that falls back is the late 4G one.
-	Legacy bool
 	// CellWithFallback sends action 17 when the fallback ends, with the 4G cell that nobody asked for, as in the paper.
 	// Otherwise action 17 comes when the fallback starts and has no cell, which is all that TS 29.214 promises.
 	CellWithFallback bool
@@ -34,6 +33,7 @@ const maxSessions = 1 << 20
 type PCF struct {
 	opts   PCFOptions
 	server *rxwire.Server
+	links  atomic.Int64
 
 	clock    clock
 	sessions map[string]*session
@@ -65,7 +65,10 @@ type session struct {
 // StartPCF listens and serves until Close.
 func StartPCF(opts PCFOptions) (*PCF, error) {
 	p := &PCF{opts: opts, sessions: map[string]*session{}, radios: map[netip.Addr]*radio{}}
-	up := func(l *rxwire.Link) { opts.Log.Info("link up", zap.String("peer", l.Peer().Host)) }
+	up := func(l *rxwire.Link) {
+		p.links.Add(1)
+		opts.Log.Info("link up", zap.String("peer", l.Peer().Host))
+	}
 	var err error
 	if p.server, err = rxwire.Listen(opts.Listen, opts.Identity, up, p.handle); err != nil {
 		return nil, err
@@ -91,6 +94,9 @@ func (p *PCF) Restart() {
 		p.end(s)
 	}
 }
+
+// LinksOpened counts the links that have ever come up.
+func (p *PCF) LinksOpened() int64 { return p.links.Load() }
 
 // Sessions counts the open Rx sessions.
 func (p *PCF) Sessions() int {
@@ -207,7 +213,7 @@ func (p *PCF) negotiate(s *session, aar *rxwire.Message) rxwire.AVPs {
 		s.netLoc = bits&rxwire.NetLoc != 0
 		agreed = append(agreed, rxwire.Features(1, bits))
 	}
-	if aar.Features(2)&rxwire.EPSFallbackReport != 0 && !p.opts.Legacy {
+	if aar.Features(2)&rxwire.EPSFallbackReport != 0 && s.radio.phone.Core != Legacy {
 		s.early = slices.Contains(aar.Actions(), rxwire.EPSFallback)
 		agreed = append(agreed, rxwire.Features(2, rxwire.EPSFallbackReport))
 	}
@@ -253,7 +259,7 @@ func (r *radio) rest() {
 }
 
 func (p *PCF) report(s *session, cell rxwire.Cell, actions ...uint32) {
-	if s.ended {
+	if s.ended || s.radio.phone.Core == Silent {
 		return
 	}
 	var avps rxwire.AVPs
@@ -263,9 +269,9 @@ func (p *PCF) report(s *session, cell rxwire.Cell, actions ...uint32) {
 	if cell != (rxwire.Cell{}) {
 		avps = append(avps, rxwire.Located(cell)...)
 	}
-	s.link.Request(rxwire.ReAuth, s.id, s.af, avps...)
 	p.opts.Log.Info("sent RAR", zap.String("session", s.id), zap.Uint32s("actions", actions), zap.Stringer("cell", cell))
 	p.observe(s, Event{From: NodePCF, Name: "RAR", Detail: describeRAR(cell, actions)})
+	s.link.Request(rxwire.ReAuth, s.id, s.af, avps...)
 }
 
 func (p *PCF) end(s *session) {

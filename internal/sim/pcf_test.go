@@ -19,11 +19,11 @@ type af struct {
 	inbox chan *rxwire.Message
 }
 
-func newAF(t *testing.T, opts PCFOptions) *af {
+func newAF(t *testing.T, core Core, opts PCFOptions) *af {
 	t.Helper()
 	t.Parallel()
 	phone := PaperPhone(Fallback)
-	phone.Move = 400 * ms
+	phone.Core, phone.Move = core, 400*ms
 	opts.Listen, opts.Delays, opts.Log = netip.MustParseAddrPort("127.0.0.1:0"), quick(), zap.NewNop()
 	opts.Identity = rxwire.Identity{Host: "pcf", Realm: Realm}
 	opts.Phone = func(ue netip.Addr) (Phone, bool) { return phone, ue == phone.Addr.Addr() }
@@ -78,6 +78,7 @@ func TestPCFReportsEarlyOnlyToASubscriberAndOncePerRequest(t *testing.T) {
 	ask, action, bit := rxwire.AskLocation(), rxwire.SpecificAction.Number(17), rxwire.Features(2, 0x100)
 	with := func(more ...*rxwire.AVP) rxwire.AVPs { return slices.Concat(ask, more) }
 	for name, test := range map[string]struct {
+		core Core
 		opts PCFOptions
 		avps rxwire.AVPs
 		want []string
@@ -85,14 +86,14 @@ func TestPCFReportsEarlyOnlyToASubscriberAndOncePerRequest(t *testing.T) {
 		"17 and bit 8":         {avps: with(action, bit), want: []string{early, started}},
 		"17 alone":             {avps: with(action), want: []string{late}},
 		"bit 8 alone":          {avps: with(bit), want: []string{late}},
-		"legacy core":          {opts: PCFOptions{Legacy: true}, avps: with(action, bit), want: []string{late}},
+		"legacy core":          {core: Legacy, avps: with(action, bit), want: []string{late}},
 		"no location request":  {avps: rxwire.AVPs{action, bit}, want: []string{started}},
 		"action 12 alone":      {avps: rxwire.AVPs{ask[0], ask[2]}},
 		"NetLoc not offered":   {avps: ask[:2:2]},
-		"the paper's two RARs": {PCFOptions{CellWithFallback: true}, with(action, bit), []string{early, "actions [17], 4G cell 46001D80A599A41F"}},
+		"the paper's two RARs": {Upgraded, PCFOptions{CellWithFallback: true}, with(action, bit), []string{early, "actions [17], 4G cell 46001D80A599A41F"}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			a := newAF(t, test.opts)
+			a := newAF(t, test.core, test.opts)
 			a.aar("call", append(test.avps, rxwire.Voice())...)
 			if got := a.reports(); !slices.Equal(got, test.want) {
 				t.Errorf("reported %q, want %q", got, test.want)
@@ -102,7 +103,7 @@ func TestPCFReportsEarlyOnlyToASubscriberAndOncePerRequest(t *testing.T) {
 }
 
 func TestEverySessionOfAPhoneSeesItOnLTEUntilItsCallEnds(t *testing.T) {
-	a := newAF(t, PCFOptions{})
+	a := newAF(t, Upgraded, PCFOptions{})
 	onNR := func(session string) bool {
 		a.aar(session, rxwire.AskLocation()...)
 		for {
@@ -124,7 +125,7 @@ func TestEverySessionOfAPhoneSeesItOnLTEUntilItsCallEnds(t *testing.T) {
 }
 
 func TestPCFRefusesWhatItDoesNotKnow(t *testing.T) {
-	a := newAF(t, PCFOptions{})
+	a := newAF(t, Upgraded, PCFOptions{})
 	to := rxwire.Identity{Realm: Realm}
 	a.link.Request(rxwire.AA, "no address", to, rxwire.Voice())
 	a.link.Request(rxwire.AA, "another phone", to, rxwire.Bind(netip.MustParseAddr("192.0.2.1")))

@@ -14,6 +14,8 @@ import (
 const (
 	pcscfHost     = "pcscf." + Realm
 	sessionPrefix = pcscfHost + ";1;"
+	// holdMargin is how much longer than it should take the P-CSCF waits for a report, so that it never cuts one short.
+	holdMargin = 3 * time.Second
 )
 
 // mediaRelay is the address in every offer: a P-CSCF puts its relay there, not the phone.
@@ -65,7 +67,7 @@ func (n *Network) originate(c *call) {
 	switch {
 	case c.Hold:
 		n.authorize(c)
-		c.caller.limit = n.after(c, transactionLimit, func() { n.invite(c) })
+		c.caller.limit = n.after(c, c.Phone.Move+n.opts.Delays.Report+holdMargin, func() { n.invite(c) })
 	case c.Authorize == BeforeInvite:
 		n.authorize(c)
 		n.invite(c)

@@ -18,11 +18,22 @@ const (
 	VoLTE                 // on LTE
 )
 
+// Core says what the 5G core that serves a phone can report.
+type Core uint8
+
+// The kinds of core.
+const (
+	Upgraded Core = iota // knows EPSFallbackReport, and reports the 5G cell when a fallback starts
+	Legacy               // its first report on a call that falls back is the late 4G one
+	Silent               // agrees to report and never does
+)
+
 // Phone is a subscriber. Its address is only ever written into messages.
 type Phone struct {
 	Number  string // E.164, with the plus
 	Addr    netip.AddrPort
 	Voice   Voice
+	Core    Core
 	NR, LTE rxwire.Cell   // the cells that cover it
 	Move    time.Duration // how long its fallback takes
 }
@@ -35,10 +46,14 @@ func PaperPhone(voice Voice) Phone {
 	return p
 }
 
-// Areas is the number of tracking areas on each RAT that NewPhone spreads phones over.
-const Areas = 200
+const (
+	// Areas is the number of tracking areas on each RAT that NewPhone spreads phones over.
+	Areas = 200
+	// MaxPhones bounds the serial numbers of phones.
+	MaxPhones = 1 << 24
+)
 
-// NewPhone returns a phone whose number, address and cells no other serial number below 2^24 shares, so that a location
+// NewPhone returns a phone whose number, address and cells no other serial number shares, so that a location
 // on the wrong call shows. It stands in area serial % Areas.
 func NewPhone(serial int, voice Voice) Phone {
 	ip := [16]byte{0x20, 0x01, 0x0d, 0xb8, 0, byte(serial >> 16), byte(serial >> 8), byte(serial), 15: 1}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"strings"
 	"sync"
 
 	"github.com/emiago/sipgo/sip"
@@ -54,6 +55,9 @@ func (s *Socket) Via() string { return Via(s.transport, s.addr) }
 
 // Route is the loose route to the socket.
 func (s *Socket) Route() string { return Route(s.transport, s.addr) }
+
+// Contact is the Contact value of a user agent on the socket.
+func (s *Socket) Contact() string { return strings.Replace(s.Route(), ";lr", "", 1) }
 
 // Send writes one message. On TCP it uses the connection to or from that address, or opens one.
 func (s *Socket) Send(data []byte, to netip.AddrPort) error {
