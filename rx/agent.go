@@ -1,11 +1,14 @@
 package rx
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -20,7 +23,8 @@ type Agent struct {
 	node     *diameter.Node
 	listener net.Listener
 	peers    []*peer // in order of preference
-	handler  Handler
+	handler  guard
+	counters counters
 	born     time.Time
 
 	// Shutdown first ends connecting, which stops new links, and last ends running, which closes what is left.
@@ -31,12 +35,19 @@ type Agent struct {
 	reachMu   sync.Mutex // orders the calls of Handler.Reachable
 	reachable bool
 
-	mu       sync.Mutex
-	links    map[*link]struct{}
-	clients  []*link // P-CSCFs, oldest first
-	sessions map[SessionID]*session
-	calls    int                  // sessions that the Handler knows
-	pending  map[uint32]*exchange // by our Hop-by-Hop Identifier
+	connections atomic.Int32 // to the listener
+	concluding  atomic.Int32 // answers that have left pending and are still being acted on
+
+	mu            sync.Mutex
+	links         map[*link]struct{}
+	clients       []*link // P-CSCFs, oldest first
+	sessions      map[SessionID]*session
+	calls         int // sessions that the Handler knows
+	registrations int
+	pending       map[uint32]*exchange  // by our Hop-by-Hop Identifier
+	overdue       map[uint32]overdueAAR // likewise
+	parked        []*exchange           // our STRs that wait for a link, oldest first
+	due           int                   // how many of parked are to be tried now
 }
 
 // Listen binds the listener, if there is one. Nothing is accepted or dialled before Start.
@@ -49,15 +60,19 @@ func Listen(opts Options) (*Agent, error) {
 		node: diameter.NewNode(diameter.Settings{
 			Host: opts.OriginHost, Realm: opts.OriginRealm, Vendor: vendor3GPP, Application: application,
 			Watchdog: opts.Watchdog, Handshake: opts.ConnectTimeout,
+			Write: opts.RequestTimeout / 2, // so that what waited can still fail over
 		}),
-		links: map[*link]struct{}{}, sessions: map[SessionID]*session{}, pending: map[uint32]*exchange{},
+		links: map[*link]struct{}{}, sessions: map[SessionID]*session{},
+		pending: map[uint32]*exchange{}, overdue: map[uint32]overdueAAR{},
 	}
+	a.handler.agent = a
 	for i, p := range opts.Peers {
 		a.peers = append(a.peers, &peer{Peer: p, bit: 1 << i})
 	}
+	slices.SortStableFunc(a.peers, func(p, q *peer) int { return cmp.Compare(p.Priority, q.Priority) })
 	if opts.Listen.IsValid() {
 		var err error
-		if a.listener, err = net.Listen("tcp", opts.Listen.String()); err != nil {
+		if a.listener, err = listen(&opts); err != nil {
 			return nil, fmt.Errorf("rx: %w", err)
 		}
 	}
@@ -71,23 +86,32 @@ func (a *Agent) Addr() netip.AddrPort {
 	if a.listener == nil {
 		return netip.AddrPort{}
 	}
-	return diameter.AddrPort(a.listener.Addr())
+	return diameter.Addresses(a.listener.Addr())[0]
 }
 
 // Start begins to accept P-CSCFs and to dial the peers. It is called once, and returns at once.
 func (a *Agent) Start(h Handler) {
-	a.handler = h
+	a.handler.inner.Store(&h)
 	if a.listener != nil {
 		a.linkers.Go(a.accept)
 	}
 	for _, p := range a.peers {
 		a.linkers.Go(func() { a.keepConnected(p) })
 	}
-	a.sweeper.Go(a.sweep)
+	// Two coarse sweeps stand in for a timer on each request and session.
+	a.every(min(a.opts.ReportTimeout, a.opts.RequestTimeout, time.Second)/20, func() {
+		a.expireExchanges()
+		a.resendParked()
+	})
+	a.every(min(a.opts.SessionIdle/4, 3*a.opts.RequestTimeout), func() {
+		a.expireSessions()
+		a.reviewLeftovers()
+	})
 }
 
 // Shutdown waits for the answers to pending requests, sends a DPR on each link and closes it. If ctx ends first it
 // closes at once and returns the context's error. The Handler is not called after it returns.
+// Sessions are left open, since their calls go on.
 func (a *Agent) Shutdown(ctx context.Context) error {
 	a.stopConnecting()
 	if a.listener != nil {
@@ -108,6 +132,7 @@ func (a *Agent) Shutdown(ctx context.Context) error {
 	a.linkers.Wait()
 	a.stopRunning()
 	a.sweeper.Wait()
+	a.handler.inner.Store(nil)
 	return err
 }
 
@@ -127,29 +152,38 @@ func (a *Agent) drain(ctx context.Context) error {
 }
 
 func (a *Agent) awaits(since time.Duration) bool {
+	now := a.now()
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	for _, x := range a.pending {
-		if x.began <= since {
+		if (x.began <= since || x.own()) && now < x.began+a.opts.RequestTimeout {
 			return true
 		}
 	}
-	return false
+	return a.due > 0 || a.concluding.Load() > 0
 }
 
 // now is a monotonic clock that takes a third of the room of a time.Time.
 func (a *Agent) now() time.Duration { return time.Since(a.born) }
 
-// sweep stands in for a timer on each request.
-func (a *Agent) sweep() {
-	tick := time.NewTicker(max(time.Millisecond, min(a.opts.ReportTimeout, a.opts.RequestTimeout, time.Second)/20))
-	defer tick.Stop()
-	for {
-		select {
-		case <-a.running.Done():
-			return
-		case <-tick.C:
-			a.expireExchanges()
+// locked runs f under the lock, and frees the lock even if f panics.
+func (a *Agent) locked(f func()) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	f()
+}
+
+func (a *Agent) every(period time.Duration, sweep func()) {
+	a.sweeper.Go(func() {
+		tick := time.NewTicker(max(period, time.Millisecond))
+		defer tick.Stop()
+		for {
+			select {
+			case <-a.running.Done():
+				return
+			case <-tick.C:
+				sweep()
+			}
 		}
-	}
+	})
 }

@@ -15,19 +15,31 @@ const (
 
 // AVPs of TS 29.214 tables 5.3.0.1 and 5.4.0.1.
 const (
+	avpApplicationID      = tgpp | avp.AFApplicationIdentifier
+	avpBandwidthDown      = tgpp | avp.MaxRequestedBandwidthDL
+	avpBandwidthRR        = tgpp | avp.RRBandwidth
+	avpBandwidthRS        = tgpp | avp.RSBandwidth
+	avpBandwidthUp        = tgpp | avp.MaxRequestedBandwidthUL
 	avpChargingIdentifier = tgpp | avp.AFChargingIdentifier
+	avpCodecData          = tgpp | 524
 	avpFeatureList        = tgpp | avp.FeatureList
 	avpFeatureListID      = tgpp | avp.FeatureListID
+	avpFlowDescription    = tgpp | avp.FlowDescription
+	avpFlowNumber         = tgpp | avp.FlowNumber
+	avpFlowStatus         = tgpp | avp.FlowStatus
 	avpFlowUsage          = tgpp | avp.FlowUsage
+	avpForking            = tgpp | 523
 	avpLocation           = tgpp | avp.TGPPUserLocationInfo
 	avpLocationTime       = tgpp | 2812
 	avpMediaComponent     = tgpp | avp.MediaComponentDescription
+	avpMediaNumber        = tgpp | avp.MediaComponentNumber
 	avpMediaSubComponent  = tgpp | avp.MediaSubComponent
 	avpMediaType          = tgpp | avp.MediaType
 	avpNetLocSupport      = tgpp | 2824
 	avpRATType            = tgpp | avp.RATType
 	avpRequestType        = tgpp | 533
 	avpRequiredAccessInfo = tgpp | 536
+	avpServiceStatus      = tgpp | 527
 	avpServiceURN         = tgpp | 525
 	avpSpecificAction     = tgpp | avp.SpecificAction
 	avpSupportedFeatures  = tgpp | avp.SupportedFeatures
@@ -36,13 +48,22 @@ const (
 // Values of enumerated AVPs.
 const (
 	mediaAudio         = 0 // Media-Type
-	usageSignalling    = 2 // Flow-Usage
-	requestUpdate      = 1 // Rx-Request-Type
+	usageRTCP          = 1 // Flow-Usage
+	usageSignalling    = 2
+	requestInitial     = 0 // Rx-Request-Type
+	requestUpdate      = 1
 	userLocation       = 0 // Required-Access-Info
 	netLocNotSupported = 0 // NetLoc-Access-Support
 	subscriberE164     = 0 // Subscription-Id-Type
 	subscriberSIPURI   = 2
+	statusFinal        = 0 // Service-Info-Status
+	statusPreliminary  = 1
+	severalDialogs     = 1 // SIP-Forking-Indication
+	causeLogout        = 1 // Termination-Cause
 )
+
+// featureUnsupported is the Experimental-Result-Code of TS 29.229 clause 6.2.2.11.
+const featureUnsupported = 5011
 
 // action is a value of Specific-Action (TS 29.214 clause 5.3.13).
 type action uint32

@@ -22,8 +22,11 @@ type offer struct {
 	location   bool // Required-Access-Info USER_LOCATION
 	update     bool
 	audio      bool
+	emergency  bool
 	signalling bool // it describes signalling flows and no media
 }
+
+func (o *offer) asksLocation() bool { return o.location && o.actions.has(actionLocation) }
 
 func readOffer(aar diameter.Message) offer {
 	var o offer
@@ -37,6 +40,8 @@ func readOffer(aar diameter.Message) offer {
 		case avpRequiredAccessInfo:
 			o.accessInfo = true
 			o.location = o.location || a.Is(userLocation)
+		case avpServiceURN:
+			o.emergency = isEmergency(a.Data())
 		case avpRequestType:
 			o.update = a.Is(requestUpdate)
 		case avpMediaComponent:
@@ -100,14 +105,12 @@ func featureList(supported diameter.AVP) (int, diameter.AVP) {
 
 // readAuthorization describes a first AAR.
 func readAuthorization(aar diameter.Message, o offer) Authorization {
-	auth := Authorization{First: true, Audio: o.audio, AsksLocation: o.location && o.actions.has(actionLocation)}
+	auth := Authorization{First: true, Audio: o.audio, AsksLocation: o.asksLocation(), Emergency: o.emergency}
 	b := &auth.Binding
 	for a := range aar.Body().All() {
 		switch a.Key() {
 		case avpChargingIdentifier:
 			b.ICID = string(a.Data())
-		case avpServiceURN:
-			auth.Emergency = isEmergency(a.Data())
 		case avp.FramedIPAddress:
 			b.IPv4 = readIPv4(a.Data())
 		case avp.FramedIPv6Prefix:

@@ -19,6 +19,7 @@ type Handler interface {
 	// Authorizing is asked about each AAR of the P-CSCF.
 	Authorizing(Authorization) Subscription
 	// Reported hears each AAA, RAR and ASR of a known session, and each AAR that will get no AAA.
+	// It hears no duplicate, and nothing more once the session has ended or been terminated.
 	Reported(Report)
 	// Ended hears once that a session of the P-CSCF is over: by STR, a refused first AAR, or expiry.
 	Ended(SessionID)
@@ -75,7 +76,7 @@ const (
 	AccessUnsupported NoLocation = iota + 1 // NetLoc-Access-Support 0
 	ReportingFailed                         // action 14
 	EmptyReport                             // action 12 with neither cell nor tracking area that can be read
-	NetLocNotAgreed                         // first AAA without NetLoc, from a peer that has never reported a location
+	NetLocNotAgreed                         // no NetLoc from a peer that has never reported a location, or our request refused
 )
 
 // Report is what the PCF said about a session.

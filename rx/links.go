@@ -32,29 +32,12 @@ type link struct {
 	agent *Agent
 	peer  *peer          // nil for a P-CSCF
 	state diameter.State // guarded by Agent.mu
+	load  int            // the cost of the requests that wait for its answers; guarded by Agent.mu
 }
 
-func (a *Agent) accept() {
-	for {
-		conn, err := a.listener.Accept()
-		if err != nil {
-			if !a.pause(50 * time.Millisecond) {
-				return
-			}
-			a.log.Warn("cannot accept an Rx connection", zap.Error(err))
-			continue
-		}
-		a.linkers.Go(func() {
-			log := a.log.With(zap.Stringer("pcscf", conn.RemoteAddr()))
-			dl, err := a.handshake(conn, a.node.Accept)
-			if err == nil {
-				err = a.serve(&link{Link: dl, agent: a}, log)
-			}
-			if a.connecting.Err() == nil {
-				log.Warn("Rx link from a P-CSCF is down", zap.Error(err))
-			}
-		})
-	}
+func (l *link) send(m diameter.Message) {
+	l.agent.counters.sent[kindOf(m)].Add(1)
+	_ = l.Send(m) // a failure closes the link, and Changed then deals with what was pending
 }
 
 func (a *Agent) keepConnected(p *peer) {
@@ -79,20 +62,12 @@ func (a *Agent) keepConnected(p *peer) {
 		if errors.Is(err, diameter.ErrUnwelcome) {
 			wait = maxBackoff
 		}
+		a.counters.faults[faultLinkDown].Add(1)
 		log.Warn("Rx link to a PCF is down", zap.Error(err), zap.Duration("retry_in", wait))
 		if !a.pause(wait) {
 			return
 		}
 	}
-}
-
-func (a *Agent) dial(p *peer) (*diameter.Link, error) {
-	dialer := net.Dialer{Timeout: a.opts.ConnectTimeout}
-	conn, err := dialer.DialContext(a.connecting, "tcp", p.Address)
-	if err != nil {
-		return nil, err
-	}
-	return a.handshake(conn, a.node.Connect)
 }
 
 func (a *Agent) handshake(conn net.Conn, exchange func(net.Conn) (*diameter.Link, error)) (*diameter.Link, error) {
@@ -135,21 +110,26 @@ func (a *Agent) serve(l *link, log *zap.Logger) error {
 // Changed implements diameter.Receiver.
 func (l *link) Changed(state diameter.State) {
 	a := l.agent
-	a.mu.Lock()
-	l.state = state
-	if state == diameter.Down {
-		delete(a.links, l)
-		a.clients = slices.DeleteFunc(a.clients, func(c *link) bool { return c == l })
-	}
 	var stranded []*exchange
-	if state == diameter.Down || state == diameter.Suspect {
-		stranded = a.takeExchanges(func(x *exchange) bool { return x.to == l })
-	}
-	a.mu.Unlock()
-
+	a.locked(func() {
+		l.state = state
+		switch state {
+		case diameter.Up:
+			a.due = len(a.parked)
+		case diameter.Down:
+			delete(a.links, l)
+			a.clients = slices.DeleteFunc(a.clients, func(c *link) bool { return c == l })
+			fallthrough
+		case diameter.Suspect:
+			stranded = a.takeExchanges(func(x *exchange) bool { return x.to == l })
+		case diameter.Closing:
+		}
+	})
 	a.announceReach()
 	for _, x := range stranded {
-		a.giveUp(x)
+		a.counters.faults[faultFailover].Add(1)
+		x.retransmitted = true // RFC 6733 clause 5.5.4
+		a.forward(x)
 	}
 }
 

@@ -2,6 +2,7 @@ package rx
 
 import (
 	"cmp"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
@@ -9,14 +10,30 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+
+	"epsfb/internal/diameter"
 )
 
 // maxPeers is the width of a peerSet.
 const maxPeers = 64
 
+// Transport is what carries a link.
+type Transport uint8
+
+// The transports.
+const (
+	TCP Transport = iota
+	SCTP
+)
+
 // Peer is a PCF, PCRF or DRA.
 type Peer struct {
 	Address string // host:port
+	// Priority orders the peers: new sessions go to the lowest number that is up, and among equals to the first.
+	Priority  int
+	Transport Transport
+	// TLS, if set, secures a TCP link. Without a ServerName the certificate must name the host of Address.
+	TLS *tls.Config
 	// NCISpare and MNCOrder settle the two points on which encoders of a 5G location disagree.
 	NCISpare NCISpare
 	MNCOrder MNCOrder
@@ -25,10 +42,18 @@ type Peer struct {
 // Options configure an Agent. A zero timer or limit takes its default.
 type Options struct {
 	// Listen is where P-CSCFs connect. The zero value opens no listener, and port 0 picks a free one.
-	Listen                  netip.AddrPort
+	Listen netip.AddrPort
+	// Transport and TLS are those of the listener.
+	Transport Transport
+	TLS       *tls.Config
+	// Allow holds the addresses that may connect. If it is empty, only loopback may, and Listen must be on loopback.
+	Allow []netip.Prefix
+
 	OriginHost, OriginRealm string
-	Peers                   []Peer
-	Logger                  *zap.Logger
+	// DestinationRealm is for the Agent's own sessions. The default is the realm in the peer's CEA.
+	DestinationRealm string
+	Peers            []Peer
+	Logger           *zap.Logger
 
 	// Watchdog is Tw of RFC 3539: 30 s.
 	Watchdog time.Duration
@@ -40,6 +65,13 @@ type Options struct {
 	RequestTimeout time.Duration
 	// ReportTimeout is how long the P-CSCF has to answer a location RAR before epsfb does: 1 s.
 	ReportTimeout time.Duration
+	// SessionIdle is how long a session is remembered after its last message: 48 h. Forgetting it ends no call.
+	SessionIdle time.Duration
+
+	// MaxSessions bounds the sessions of calls, and apart from them those of registrations: 1,000,000 each.
+	MaxSessions int
+	// MaxClients bounds the connections to the listener: 64.
+	MaxClients int
 }
 
 func (o *Options) complete() error {
@@ -48,12 +80,22 @@ func (o *Options) complete() error {
 		return errors.New("an origin host and an origin realm are needed")
 	case len(o.Peers) > maxPeers:
 		return fmt.Errorf("%d peers are more than the limit of %d", len(o.Peers), maxPeers)
-	case min(o.Watchdog, o.ConnectTimeout, o.Reconnect, o.RequestTimeout, o.ReportTimeout) < 0:
+	case min(o.Watchdog, o.ConnectTimeout, o.Reconnect, o.RequestTimeout, o.ReportTimeout, o.SessionIdle) < 0:
 		return errors.New("a timer is negative")
+	case min(o.MaxSessions, o.MaxClients) < 0:
+		return errors.New("a limit is negative")
+	case o.Listen.IsValid() && !o.Listen.Addr().IsLoopback() && len(o.Allow) == 0:
+		return fmt.Errorf("%s is not loopback, so the P-CSCF's addresses must be listed as allowed", o.Listen)
+	}
+	if err := checkTransport(o.Transport, o.TLS); err != nil && o.Listen.IsValid() {
+		return fmt.Errorf("listener %s: %w", o.Listen, err)
 	}
 	for _, p := range o.Peers {
 		if _, _, err := net.SplitHostPort(p.Address); err != nil {
 			return fmt.Errorf("peer %q is not host:port: %w", p.Address, err)
+		}
+		if err := checkTransport(p.Transport, p.TLS); err != nil {
+			return fmt.Errorf("peer %s: %w", p.Address, err)
 		}
 	}
 	if o.Logger == nil {
@@ -64,5 +106,18 @@ func (o *Options) complete() error {
 	o.Reconnect = cmp.Or(o.Reconnect, 100*time.Millisecond)
 	o.RequestTimeout = cmp.Or(o.RequestTimeout, 10*time.Second)
 	o.ReportTimeout = cmp.Or(o.ReportTimeout, time.Second)
+	o.SessionIdle = cmp.Or(o.SessionIdle, 48*time.Hour)
+	o.MaxSessions = cmp.Or(o.MaxSessions, 1_000_000)
+	o.MaxClients = cmp.Or(o.MaxClients, 64)
 	return nil
+}
+
+func checkTransport(t Transport, secure *tls.Config) error {
+	switch {
+	case t != SCTP:
+		return nil
+	case secure != nil:
+		return errors.New("TLS over SCTP is not supported")
+	}
+	return diameter.CheckSCTP()
 }

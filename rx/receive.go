@@ -3,6 +3,7 @@ package rx
 import (
 	"github.com/fiorix/go-diameter/v4/diam"
 	"github.com/fiorix/go-diameter/v4/diam/avp"
+	"go.uber.org/zap"
 
 	"epsfb/internal/diameter"
 )
@@ -10,6 +11,12 @@ import (
 // Receive implements diameter.Receiver.
 func (l *link) Receive(m diameter.Message) {
 	a := l.agent
+	a.counters.received[kindOf(m)].Add(1)
+	defer func() {
+		if a.panicked(recover()) && m.IsRequest() {
+			l.send(a.node.Answer(m, diam.UnableToComply))
+		}
+	}()
 	if !m.IsRequest() {
 		a.answered(l, m)
 		return
@@ -17,7 +24,9 @@ func (l *link) Receive(m diameter.Message) {
 	id, refusal := a.vet(l, m)
 	switch {
 	case refusal != nil:
-		_ = l.Send(refusal)
+		a.fault(faultBadRequest, zap.String("origin_host", l.Host), zap.Uint32("command", m.Command()),
+			zap.Uint32("result", refusal.Result()))
+		l.send(refusal)
 	case l.peer != nil:
 		a.fromPCF(l, m, id)
 	case m.Command() == diam.AA:

@@ -1,40 +1,59 @@
 package rx
 
 import (
+	"cmp"
 	"slices"
 	"strings"
-	"unique"
 
 	"epsfb/internal/diameter"
 )
 
 // route picks the link for a request, or nil, and says how the request changes. All here is called with Agent.mu held.
 func (a *Agent) route(x *exchange, destination diameter.AVP) (*link, edit) {
-	e := edit{add: x.add, hide: x.hide, self: a.node.Host, routeRecord: x.from.Host}
+	e := edit{add: x.add, hide: x.hide, self: a.node.Host}
 	s, forUs := x.session, destination.Names(a.node.Host)
-	if x.from.peer != nil {
+	if !x.own() {
+		e.routeRecord = x.from.Host
+	} else if s.ended && !x.first && !x.ownSTR() {
+		return nil, e // an update must not follow the STR
+	}
+	if !x.own() && x.from.peer != nil {
 		to := a.pickClient(s, destination)
-		if to != nil && forUs {
+		if to == nil || !to.takes(x) {
+			return nil, e
+		}
+		if forUs {
 			e.host = to.Host
 		}
 		return to, e
 	}
+
 	p := a.pickPeer(x, destination)
 	if p == nil {
 		return nil, e
 	}
-	if s != nil {
-		if x.first {
-			s.peer = p
-		}
-		if forUs && s.server != (unique.Handle[string]{}) {
-			e.host = s.server.Value()
-		}
+	if x.first {
+		s.peer = p
+	}
+	if x.own() {
+		e.realm = cmp.Or(a.opts.DestinationRealm, p.link.Realm)
+	}
+	if h := x.holder(); h.relayed() && (forUs || x.own()) {
+		e.host = h.host()
 	}
 	return p.link, e
 }
 
-// pickPeer prefers the peer that the request names, then the session's, then the first that is up.
+// takes reports whether the link is up and has room for the request.
+func (l *link) takes(x *exchange) bool {
+	limit := maxLoad
+	if x.emergency || x.session != nil && x.session.emergency {
+		limit *= 2 // room that no other request can take
+	}
+	return l.state == diameter.Up && l.load+x.cost() <= limit
+}
+
+// pickPeer prefers the peer that the request names, then the session's, then the best that is up.
 func (a *Agent) pickPeer(x *exchange, destination diameter.AVP) *peer {
 	var named peerSet
 	for _, p := range a.peers {
@@ -43,9 +62,11 @@ func (a *Agent) pickPeer(x *exchange, destination diameter.AVP) *peer {
 		}
 	}
 	// No other peer can stand in for the one that is named (RFC 6733 clause 5.5.4).
-	usable := func(p *peer) bool { return p.up() && (named == 0 || named&p.bit != 0) }
-	if s := x.session; s != nil && s.peer != nil && usable(s.peer) {
-		return s.peer
+	usable := func(p *peer) bool {
+		return p.link != nil && p.link.takes(x) && (x.busy|x.denied)&p.bit == 0 && (named == 0 || named&p.bit != 0)
+	}
+	if home := x.holder().peer; home != nil && usable(home) {
+		return home
 	}
 	if i := slices.IndexFunc(a.peers, usable); i >= 0 {
 		return a.peers[i]
@@ -54,7 +75,7 @@ func (a *Agent) pickPeer(x *exchange, destination diameter.AVP) *peer {
 }
 
 // pickClient prefers the session's link, then a newer one of the same P-CSCF, then the P-CSCF that the request names.
-// Failing those, as after a restart behind a relay, a lone P-CSCF is the only place where the session can be.
+// For a session that is unknown, as after a restart, a lone P-CSCF is the only place where it can be.
 func (a *Agent) pickClient(s *session, destination diameter.AVP) *link {
 	if s != nil && s.client.state == diameter.Up {
 		return s.client
@@ -74,7 +95,7 @@ func (a *Agent) pickClient(s *session, destination diameter.AVP) *link {
 		several = several || last != nil && !strings.EqualFold(l.Host, last.Host)
 		last = l
 	}
-	if named != nil || several {
+	if named != nil || several || s != nil {
 		return named
 	}
 	return last

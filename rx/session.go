@@ -1,24 +1,68 @@
 package rx
 
 import (
+	"hash/maphash"
+	"runtime"
+	"slices"
+	"strings"
+	"time"
 	"unique"
 
+	"github.com/fiorix/go-diameter/v4/diam/avp"
+
 	"epsfb/internal/diameter"
+	"epsfb/internal/radio"
 )
 
-// session is what epsfb remembers of an Rx session. All but id and registration is guarded by Agent.mu.
-type session struct {
-	id     SessionID
-	client *link // the P-CSCF's link when it last sent an AAR
-	peer   *peer
+// maxSessionID bounds the Session-Id of a session that is remembered. Real ones are about 60 bytes.
+const maxSessionID = 512
+
+// holder is the PCF that holds a session.
+type holder struct {
+	peer *peer
 	// server is the PCF's Origin-Host when peer is only a relay on the way to it.
 	server unique.Handle[string]
+}
+
+func holderOf(from *link, m diameter.Message) holder {
+	h := holder{peer: from.peer}
+	if origin := m.Body().Find(avp.OriginHost); len(origin.Data()) > 0 && !origin.Names(from.Host) {
+		h.server = unique.Make(string(origin.Data()))
+	}
+	return h
+}
+
+func (h holder) relayed() bool { return h.server != unique.Handle[string]{} }
+
+// host is called with Agent.mu held.
+func (h holder) host() string {
+	if h.relayed() {
+		return h.server.Value()
+	}
+	return h.peer.link.Host
+}
+
+func (h holder) same(other holder) bool {
+	return h.peer != nil && other.peer != nil && strings.EqualFold(h.host(), other.host())
+}
+
+// session is what epsfb remembers of an Rx session. Its id, own, registration and emergency never change;
+// the rest is guarded by Agent.mu.
+type session struct {
+	id     SessionID
+	own    *ownSession // nil for a session of the P-CSCF
+	client *link       // the P-CSCF's link when it last sent an AAR
+	holder
+	touched time.Duration
+	seen    [4]uint32 // fingerprints of the latest requests from the PCF
 
 	expected actions  // what the P-CSCF would hear of without epsfb
 	offered  features // by the P-CSCF
 
 	registration bool // AF_SIGNALLING: kept only for its route
+	emergency    bool
 	edited       bool // something was added, so what comes back is filtered
+	editRefused  bool // the PCF refused what was added, so nothing is added again
 	netLoc       bool // NetLoc is agreed, or offered and not yet answered
 	ended        bool // the Handler has heard the last of it
 }
@@ -44,39 +88,60 @@ func (s *session) hidden() actions {
 }
 
 // mayAskLocation reports whether a later AAR may use NetLoc (TS 29.214 clause 5.4.1).
-func (s *session) mayAskLocation() bool { return s.netLoc || s.peer != nil && s.peer.located.Load() }
-
-// reportable reports whether the Handler should hear of s, which may be nil.
-func (s *session) reportable() bool { return s != nil && !s.registration && !s.ended }
-
-// settle ties the session to the PCF that accepted an AAR.
-func (s *session) settle(from *link, origin diameter.AVP) {
-	s.peer, s.server = from.peer, unique.Handle[string]{}
-	if len(origin.Data()) > 0 && !origin.Names(from.Host) {
-		s.server = unique.Make(string(origin.Data()))
-	}
+func (s *session) mayAskLocation() bool {
+	return !s.editRefused && (s.netLoc || s.peer != nil && s.peer.located.Load())
 }
 
-// The methods below are called with Agent.mu held.
+// reportable reports whether the Handler should hear of the session.
+func (s *session) reportable() bool { return !s.registration && !s.ended }
 
-func (a *Agent) remember(s *session) {
+var fingerprintSeed = maphash.MakeSeed()
+
+// repeats reports whether a request of the PCF has been seen before (RFC 6733 clause 3). The content counts too,
+// so that a PCF that reuses identifiers loses no report.
+func (s *session) repeats(m diameter.Message, n *notice) bool {
+	mark := 1 | uint32(maphash.Comparable(fingerprintSeed, struct {
+		endToEnd, command uint32
+		actions           actions
+		location          radio.Location
+	}{m.EndToEnd(), m.Command(), n.actions, n.report.Location}))
+	if slices.Contains(s.seen[:], mark) {
+		return true
+	}
+	copy(s.seen[1:], s.seen[:])
+	s.seen[0] = mark
+	return false
+}
+
+// remember adds a session if there is room. Like end and forget, it is called with Agent.mu held.
+func (a *Agent) remember(s *session) bool {
+	count, limit := &a.calls, a.opts.MaxSessions
+	if s.registration {
+		count = &a.registrations
+	}
+	if s.emergency {
+		limit *= 2 // room that no other session can take
+	}
+	if *count >= limit || len(s.id) > maxSessionID {
+		return false
+	}
+	*count++
 	a.sessions[s.id] = s
-	if !s.registration {
-		a.calls++
-	}
+	return true
 }
 
-// end reports whether the Handler must now be told that the session is over.
+// end reports whether Handler.Ended must now be called.
 func (a *Agent) end(s *session) bool {
 	if s.ended {
 		return false
 	}
 	s.ended = true
 	if s.registration {
+		a.registrations--
 		return false
 	}
 	a.calls--
-	return true
+	return s.own == nil
 }
 
 // forget ends the session, as end does, and frees it.
@@ -85,4 +150,38 @@ func (a *Agent) forget(s *session) bool {
 		delete(a.sessions, s.id)
 	}
 	return a.end(s)
+}
+
+// expireSessions forgets idle sessions. It sends no STR: a long call may still be using one.
+func (a *Agent) expireSessions() {
+	const batch = 512 // sessions looked at before other work gets the lock
+	oldest := a.now() - a.opts.SessionIdle
+	if oldest < 0 {
+		return
+	}
+	var ended []SessionID
+	visited, expired := 0, 0
+	a.mu.Lock()
+	for _, s := range a.sessions {
+		if s.touched <= oldest && !s.ended {
+			if !s.registration { // a registration may well be silent for a week
+				expired++
+			}
+			if a.forget(s) {
+				ended = append(ended, s.id)
+			}
+		}
+		if visited++; visited%batch == 0 {
+			a.mu.Unlock()
+			runtime.Gosched()
+			a.mu.Lock()
+		}
+	}
+	a.mu.Unlock()
+	for range expired {
+		a.fault(faultSessionExpired)
+	}
+	for _, id := range ended {
+		a.handler.Ended(id)
+	}
 }

@@ -1,14 +1,128 @@
 package rx
 
-// Stats is a snapshot of an Agent.
+import (
+	"sync/atomic"
+	"time"
+
+	"github.com/fiorix/go-diameter/v4/diam"
+	"go.uber.org/zap"
+
+	"epsfb/internal/diameter"
+)
+
+// Stats is a snapshot of an Agent. Its maps always hold the same few keys, so they can be labels of metrics.
 type Stats struct {
 	// Sessions counts the sessions that the Handler knows.
 	Sessions int
+	// Pending counts the requests that wait for an answer or for a link.
+	Pending int
+	// Clients counts the links from P-CSCFs.
+	Clients int
+	// Peers is in order of preference.
+	Peers []PeerStats
+	// Received and Sent count messages since the start: AAR, AAA, RAR, RAA, STR, STA, ASR, ASA and other.
+	Received, Sent map[string]uint64
+	// Errors counts faults since the start, by kind.
+	Errors map[string]uint64
+}
+
+// PeerStats is the state of one peer.
+type PeerStats struct {
+	Address string
+	Up      bool   // it is given new requests
+	State   string // up, suspect, closing or down
 }
 
 // Stats returns the Agent's figures.
 func (a *Agent) Stats() Stats {
+	s := Stats{Received: map[string]uint64{}, Sent: map[string]uint64{}, Errors: map[string]uint64{}}
+	for i, name := range messageKinds {
+		s.Received[name], s.Sent[name] = a.counters.received[i].Load(), a.counters.sent[i].Load()
+	}
+	for i, f := range faults {
+		s.Errors[f.name] = a.counters.faults[i].Load()
+	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	return Stats{Sessions: a.calls}
+	s.Sessions, s.Pending, s.Clients = a.calls, len(a.pending)+len(a.parked), len(a.clients)
+	for _, p := range a.peers {
+		state := diameter.Down
+		if p.link != nil {
+			state = p.link.state
+		}
+		s.Peers = append(s.Peers, PeerStats{Address: p.Address, Up: p.up(), State: state.String()})
+	}
+	return s
+}
+
+var messageKinds = [...]string{"AAR", "AAA", "RAR", "RAA", "STR", "STA", "ASR", "ASA", "other"}
+
+func kindOf(m diameter.Message) int {
+	for i, command := range [...]uint32{diam.AA, diam.ReAuth, diam.SessionTermination, diam.AbortSession} {
+		switch {
+		case m.Command() != command:
+		case m.IsRequest():
+			return 2 * i
+		default:
+			return 2*i + 1
+		}
+	}
+	return len(messageKinds) - 1
+}
+
+type fault uint8
+
+const (
+	faultBadLocation fault = iota
+	faultBadRequest
+	faultConnectionRefused
+	faultDuplicate
+	faultEditRefused
+	faultFailover
+	faultLinkDown
+	faultPanic
+	faultSessionExpired
+	faultSessionLimit
+	faultStrayAnswer
+	faultTerminationLost
+	faultTimeout
+	faultUndeliverable
+	faultUnknownSession
+)
+
+// faults gives each fault its key in Stats.Errors and its log line. One without a line is only counted.
+var faults = [...]struct{ name, line string }{
+	faultBadLocation:       {"bad_location", "faulty location report"},
+	faultBadRequest:        {"bad_request", "refused a Diameter request"},
+	faultConnectionRefused: {"connection_refused", "refused an Rx connection"},
+	faultDuplicate:         {name: "duplicate"},
+	faultEditRefused:       {"edit_refused", "the PCF refused an AAR with our subscription; sending it without"},
+	faultFailover:          {name: "failover"},
+	faultLinkDown:          {"link_down", "Rx link from a P-CSCF is down"},
+	faultPanic:             {"panic", "panic on an Rx message"},
+	faultSessionExpired:    {"session_expired", "forgot an idle Rx session"},
+	faultSessionLimit:      {"session_limit", "no room for an Rx session; its call gets no location"},
+	faultStrayAnswer:       {name: "stray_answer"},
+	faultTerminationLost:   {"str_lost", "gave up an STR; the PCF may still hold its session"},
+	faultTimeout:           {"timeout", "a Diameter request was not answered"},
+	faultUndeliverable:     {"undeliverable", "no link for a Diameter request"},
+	faultUnknownSession:    {name: "unknown_session"},
+}
+
+// logGap is the least time between two log lines for one kind of fault.
+const logGap = 10 * time.Second
+
+type counters struct {
+	received, sent [len(messageKinds)]atomic.Uint64
+	faults         [len(faults)]atomic.Uint64
+	quietUntil     [len(faults)]atomic.Int64
+}
+
+// fault counts a fault and, unless there is a flood of them, logs it.
+func (a *Agent) fault(f fault, fields ...zap.Field) {
+	total := a.counters.faults[f].Add(1)
+	now, quiet := a.now(), &a.counters.quietUntil[f]
+	if until := quiet.Load(); faults[f].line != "" && int64(now) >= until && quiet.CompareAndSwap(until, int64(now+logGap)) {
+		a.log.Warn(faults[f].line, append([]zap.Field{zap.Uint64("total", total)}, fields...)...)
+	}
 }

@@ -16,6 +16,15 @@ const (
 	ClientMode RxMode = "client"
 )
 
+// OnRefusal says what becomes of a call whose AAR the PCF refuses, in client mode.
+type OnRefusal string
+
+// The values of rx.on_refusal.
+const (
+	ContinueCall OnRefusal = "continue"
+	RejectCall   OnRefusal = "reject"
+)
+
 const maxPeers = 64
 
 // Rx is the rx section.
@@ -24,6 +33,7 @@ type Rx struct {
 	Listen                  netip.AddrPort // zero in client mode
 	OriginHost, OriginRealm string
 	Peers                   []rx.Peer
+	OnRefusal               OnRefusal
 }
 
 func (c *Rx) read(s *section) {
@@ -37,6 +47,11 @@ func (c *Rx) read(s *section) {
 	}
 	required(s, "origin_host", &c.OriginHost, hostName)
 	required(s, "origin_realm", &c.OriginRealm, hostName)
+	c.OnRefusal = ContinueCall
+	refusals := map[string]OnRefusal{string(ContinueCall): ContinueCall, string(RejectCall): RejectCall}
+	if optional(s, "on_refusal", &c.OnRefusal, oneOf(refusals)) && c.Mode == ProxyMode {
+		s.warn("on_refusal", "is not used in proxy mode")
+	}
 	s.requiredList("peers", c.readPeer)
 	if len(c.Peers) > maxPeers {
 		s.fault("peers", "%d peers are more than the limit of %d", len(c.Peers), maxPeers)

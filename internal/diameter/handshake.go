@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"net/netip"
 	"time"
 
 	"github.com/fiorix/go-diameter/v4/diam"
@@ -15,11 +14,15 @@ import (
 const (
 	relayApplication = 0xFFFFFFFF
 	maxIdentity      = 255 // a DNS name
+
+	// The bytes that may wait for a slow peer. A server's queue has room for all that fails over from another.
+	clientQueue = 4 << 20
+	serverQueue = 32 << 20
 )
 
 // Connect sends a CER on a connection that we dialled and waits for the CEA. On failure it closes the connection.
 func (n *Node) Connect(conn net.Conn) (*Link, error) {
-	return n.handshake(conn, func(l *Link) error {
+	return n.handshake(conn, serverQueue, func(l *Link) error {
 		if err := l.Send(n.baseRequest(diam.CapabilitiesExchange, n.capabilities(conn)...)); err != nil {
 			return fmt.Errorf("send CER: %w", err)
 		}
@@ -39,7 +42,7 @@ func (n *Node) Connect(conn net.Conn) (*Link, error) {
 
 // Accept waits for the CER on a connection that a peer opened. On failure it closes the connection.
 func (n *Node) Accept(conn net.Conn) (*Link, error) {
-	return n.handshake(conn, func(l *Link) error {
+	return n.handshake(conn, clientQueue, func(l *Link) error {
 		cer, err := l.in.Next()
 		switch {
 		case err != nil:
@@ -56,8 +59,8 @@ func (n *Node) Accept(conn net.Conn) (*Link, error) {
 	})
 }
 
-func (n *Node) handshake(conn net.Conn, exchange func(*Link) error) (*Link, error) {
-	l := newLink(n, conn)
+func (n *Node) handshake(conn net.Conn, queue int, exchange func(*Link) error) (*Link, error) {
+	l := newLink(n, conn, queue)
 	timer := time.AfterFunc(n.Handshake, l.Close) // not a deadline, which SCTP lacks
 	err := exchange(l)
 	if !timer.Stop() {
@@ -100,21 +103,15 @@ func (n *Node) sharesApplication(body Group) bool {
 }
 
 func (n *Node) capabilities(conn net.Conn) []*diam.AVP {
-	return []*diam.AVP{
-		NewAVP(avp.HostIPAddress, datatype.Address(AddrPort(conn.LocalAddr()).Addr().AsSlice())),
+	var avps []*diam.AVP
+	for _, local := range Addresses(conn.LocalAddr()) {
+		avps = append(avps, NewAVP(avp.HostIPAddress, datatype.Address(local.Addr().AsSlice())))
+	}
+	return append(avps,
 		Unsigned(avp.VendorID, 0),
 		Optional(Octets(avp.ProductName, "epsfb")),
 		Unsigned(avp.SupportedVendorID, n.Vendor),
 		Unsigned(avp.AuthApplicationID, n.Application),
 		Grouped(avp.VendorSpecificApplicationID,
-			Unsigned(avp.VendorID, n.Vendor), Unsigned(avp.AuthApplicationID, n.Application)),
-	}
-}
-
-// AddrPort returns one end of a connection, or 0.0.0.0:0 if it has no IP address.
-func AddrPort(addr net.Addr) netip.AddrPort {
-	if tcp, ok := addr.(*net.TCPAddr); ok {
-		return netip.AddrPortFrom(tcp.AddrPort().Addr().Unmap(), uint16(tcp.Port))
-	}
-	return netip.AddrPortFrom(netip.IPv4Unspecified(), 0)
+			Unsigned(avp.VendorID, n.Vendor), Unsigned(avp.AuthApplicationID, n.Application)))
 }

@@ -75,10 +75,10 @@ type Link struct {
 	cause    error
 }
 
-func newLink(n *Node, conn net.Conn) *Link {
+func newLink(n *Node, conn net.Conn, queue int) *Link {
 	return &Link{
-		node: n, conn: conn, in: NewReader(conn), out: outbox.New(conn, outbox.Options{}),
-		born: time.Now(), leaving: make(chan struct{}),
+		node: n, conn: conn, in: NewReader(conn), born: time.Now(), leaving: make(chan struct{}),
+		out: outbox.New(conn, outbox.Options{MaxBytes: queue, WriteTimeout: n.Write}),
 	}
 }
 

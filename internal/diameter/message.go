@@ -37,6 +37,9 @@ func (m Message) EndToEnd() uint32 { return binary.BigEndian.Uint32(m[16:]) }
 // SetHopByHop replaces the Hop-by-Hop Identifier.
 func (m Message) SetHopByHop(id uint32) { binary.BigEndian.PutUint32(m[12:], id) }
 
+// SetEndToEnd replaces the End-to-End Identifier.
+func (m Message) SetEndToEnd(id uint32) { binary.BigEndian.PutUint32(m[16:], id) }
+
 // MarkRetransmitted sets the T bit.
 func (m Message) MarkRetransmitted() { m[4] |= diam.RetransmittedFlag }
 

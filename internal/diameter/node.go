@@ -17,6 +17,7 @@ type Settings struct {
 	Vendor, Application uint32        // the one application that is advertised
 	Watchdog            time.Duration // Tw of RFC 3539
 	Handshake           time.Duration // bounds the capabilities exchange
+	Write               time.Duration // bounds the wait for a peer that is not reading
 }
 
 // Node is the local Diameter node. It sends no Origin-State-Id: a new one after a restart would let peers drop
@@ -38,6 +39,9 @@ func NewNode(s Settings) *Node {
 // NextHopByHop returns an identifier that is unique on all of the node's links.
 func (n *Node) NextHopByHop() uint32 { return n.hopByHop.Add(1) }
 
+// NextEndToEnd returns an identifier for a request that the node originates.
+func (n *Node) NextEndToEnd() uint32 { return n.endToEnd.Add(1) }
+
 // Request builds a request of the node's application, with Session-Id and origin before the given AVPs.
 func (n *Node) Request(command uint32, session string, avps ...*diam.AVP) Message {
 	m := n.header(command, diam.RequestFlag|diam.ProxiableFlag, n.Application).AppendString(avp.SessionID, session)
@@ -51,7 +55,7 @@ func (n *Node) baseRequest(command uint32, avps ...*diam.AVP) Message {
 func (n *Node) header(command uint32, flags uint8, application uint32) Message {
 	h := diam.Header{
 		Version: 1, CommandFlags: flags, CommandCode: command, ApplicationID: application,
-		HopByHopID: n.NextHopByHop(), EndToEndID: n.endToEnd.Add(1),
+		HopByHopID: n.NextHopByHop(), EndToEndID: n.NextEndToEnd(),
 	}
 	m := make(Message, HeaderSize, 512)
 	h.SerializeTo(m)

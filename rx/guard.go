@@ -1,0 +1,38 @@
+package rx
+
+import (
+	"fmt"
+	"sync/atomic"
+
+	"go.uber.org/zap"
+)
+
+// guard stands before the Handler. If that panics, the message goes on as it would have without epsfb.
+type guard struct {
+	agent *Agent
+	inner atomic.Pointer[Handler] // nil before Start and after Shutdown
+}
+
+func (g *guard) call(f func(Handler)) {
+	defer func() { g.agent.panicked(recover()) }()
+	if h := g.inner.Load(); h != nil {
+		f(*h)
+	}
+}
+
+func (g *guard) Authorizing(auth Authorization) (want Subscription) {
+	g.call(func(h Handler) { want = h.Authorizing(auth) })
+	return want
+}
+
+func (g *guard) Reported(r Report)  { g.call(func(h Handler) { h.Reported(r) }) }
+func (g *guard) Ended(id SessionID) { g.call(func(h Handler) { h.Ended(id) }) }
+func (g *guard) Reachable(up bool)  { g.call(func(h Handler) { h.Reachable(up) }) }
+
+// panicked takes the result of recover.
+func (a *Agent) panicked(cause any) bool {
+	if cause != nil {
+		a.fault(faultPanic, zap.String("cause", fmt.Sprint(cause)), zap.Stack("stack"))
+	}
+	return cause != nil
+}

@@ -1,0 +1,160 @@
+package rx
+
+import (
+	"cmp"
+	"strings"
+	"sync"
+
+	"github.com/fiorix/go-diameter/v4/diam"
+	"github.com/fiorix/go-diameter/v4/diam/avp"
+	"github.com/fiorix/go-diameter/v4/diam/dict"
+
+	"epsfb/internal/diameter"
+)
+
+// maxWaiting bounds the updates that wait behind a session's pending AAR.
+const maxWaiting = 8
+
+// ownSession is the state of a session in which epsfb is the AF. All but order is guarded by Agent.mu.
+type ownSession struct {
+	order   sync.Mutex // keeps the session's requests in order on the wire; taken before Agent.mu
+	waiting []Request
+	extra   *holder // a PCF that accepted the first AAR after we had stopped waiting for it
+	stage   stage   // of the latest Service
+
+	busy     bool // an AAR is pending
+	accepted bool
+	aborted  bool // an ASR is being served, and its ASA has not left yet
+	closed   bool // the STR has been issued, or none is owed
+}
+
+// Authorize opens a session of the Agent's own, or updates it. The id must begin with the origin host and ";".
+// It never blocks. The result comes through Handler.Reported, before Authorize returns if it is Lost at once.
+//
+// A session has one AAR pending at a time. Requests that wait behind it may be merged, and are dropped if the first AAR
+// fails; the session is then forgotten, and its id can be used again. The caller must not change what req points to.
+func (a *Agent) Authorize(id SessionID, req Request) {
+	var s *session
+	var known, taken bool
+	now := a.now()
+	a.locked(func() {
+		if s, known = a.sessions[id]; !known {
+			s = &session{id: id, own: &ownSession{}, emergency: isEmergency([]byte(req.ServiceURN))}
+		}
+		if taken = known && s.own != nil && !s.ended || !known && a.remember(s); taken {
+			s.touched = now
+			s.own.enqueue(req)
+		}
+	})
+	if taken {
+		a.advance(s)
+		return
+	}
+	if !known {
+		a.fault(faultSessionLimit)
+	}
+	a.handler.Reported(Report{Session: id, Kind: Lost, First: !known, Result: diam.UnableToDeliver})
+}
+
+func (o *ownSession) enqueue(req Request) {
+	if n := len(o.waiting); n > 0 && (n == maxWaiting || supersedes(req.Service, o.waiting[n-1].Service)) {
+		o.waiting[n-1] = merge(o.waiting[n-1], req)
+	} else {
+		o.waiting = append(o.waiting, req)
+	}
+}
+
+// supersedes reports whether the PCF loses nothing by seeing only the newer of two services. Each early dialog adds
+// its own flows, and an offer does not stand in for the answer before it (TS 29.214 annex A.3, clause 4.4.2).
+func supersedes(newer, older *Service) bool {
+	return newer == nil || older == nil || !newer.SeveralDialogs && (!newer.Preliminary || older.Preliminary)
+}
+
+func merge(older, newer Request) Request {
+	newer.Subscribe.Location = newer.Subscribe.Location || older.Subscribe.Location
+	newer.Subscribe.Fallback = newer.Subscribe.Fallback || older.Subscribe.Fallback
+	newer.Service = cmp.Or(newer.Service, older.Service)
+	newer.ServiceURN = cmp.Or(newer.ServiceURN, older.ServiceURN)
+	if !newer.Binding.IPv4.IsValid() && !newer.Binding.IPv6.IsValid() {
+		newer.Binding = older.Binding
+	}
+	return newer
+}
+
+// advance sends the session's next AAR, if one waits and none is pending.
+func (a *Agent) advance(s *session) {
+	var req Request
+	var st stage
+	var ready, first bool
+	a.locked(func() {
+		o := s.own
+		if ready = !o.busy && !s.ended && len(o.waiting) > 0; !ready {
+			return
+		}
+		if req, o.waiting = o.waiting[0], o.waiting[1:]; len(o.waiting) == 0 {
+			o.waiting = nil
+		}
+		if req.Service != nil {
+			o.stage = stage{req.Service.Preliminary, req.Service.SeveralDialogs}
+		}
+		o.busy, first, st = true, !o.accepted, o.stage
+	})
+	if !ready {
+		return
+	}
+	// The subscription is added as it is to the P-CSCF's AAR, so that it can be withdrawn in the same way.
+	x := a.newExchange(nil, a.node.Request(diam.AA, string(s.id), req.avps(first, st)...))
+	x.session, x.first = s, first
+	o := readOffer(x.request)
+	a.locked(func() { x.subscribe(&o, req.Subscribe) })
+	a.forward(x)
+}
+
+// ownAnswered goes on with a session once its AAR has been answered or given up.
+func (a *Agent) ownAnswered(s *session) {
+	a.locked(func() { s.own.busy = false })
+	a.advance(s)
+	a.closeIfEnded(s)
+}
+
+func (a *Agent) looksOwn(id string) bool {
+	rest, ok := strings.CutPrefix(id, a.node.Host)
+	return ok && strings.HasPrefix(rest, ";") && len(id) <= maxSessionID
+}
+
+// serveOwn answers a RAR or ASR for a session of ours. If s is nil an earlier process opened it. That gets success too,
+// because on 5002 the PCF would take the bearer from a call in progress.
+func (a *Agent) serveOwn(from *link, m diameter.Message, s *session, id []byte) {
+	if m.Command() == diam.ReAuth {
+		if strange := unsupportedAVP(m); strange != nil {
+			a.fault(faultBadRequest)
+			from.send(a.node.Answer(m, diam.AVPUnsupported, diameter.Octets(avp.FailedAVP, string(diameter.Message(nil).Append(strange)))))
+		} else {
+			from.send(a.node.Answer(m, diam.Success))
+		}
+		return
+	}
+	from.send(a.node.Answer(m, diam.Success)) // the ASA, and then the STR: TS 29.214 clause 4.4.6.1
+	if s == nil {
+		a.terminateOrphan(SessionID(id), holderOf(from, m))
+		return
+	}
+	a.locked(func() {
+		s.own.aborted = false
+		a.end(s)
+	})
+	a.closeIfEnded(s)
+}
+
+// unsupportedAVP returns an AVP that must be understood and is not (RFC 6733 clause 4.1). Those of 3GPP all pass:
+// each release adds some, and a report is not worth refusing for them.
+func unsupportedAVP(m diameter.Message) diameter.AVP {
+	for a := range m.Body().All() {
+		if vendor := uint32(a.Key() >> 32); a.Mandatory() && vendor != vendor3GPP {
+			if _, err := dict.Default.FindAVPByCode(application, uint32(a.Key()), vendor); err != nil {
+				return a
+			}
+		}
+	}
+	return nil
+}
