@@ -32,14 +32,14 @@ func ParsePattern(s string) (Pattern, error) {
 	if s == "" {
 		return Pattern{}, errors.New("is empty")
 	}
+	// "^+86" is legal, but matches 86 and not +86.
+	if keys := strings.TrimLeft(s, "^("); strings.HasPrefix(keys, "+") || strings.HasPrefix(keys, "*") {
+		return Pattern{}, fmt.Errorf(`%q repeats nothing; write \+ and \* for those keys`, s)
+	}
 	// Parsed alone first, so that an unbalanced bracket cannot pair up with the anchoring ones.
 	tree, err := syntax.Parse(s, syntax.Perl)
 	if err != nil {
-		hint := ""
-		if strings.Contains(err.Error(), "missing argument") {
-			hint = `; write \+ and \* for those keys`
-		}
-		return Pattern{}, fmt.Errorf("%q is not a regular expression: %s%s", s, strings.TrimPrefix(err.Error(), "error parsing regexp: "), hint)
+		return Pattern{}, fmt.Errorf("%q is not a regular expression: %s", s, strings.TrimPrefix(err.Error(), "error parsing regexp: "))
 	}
 	if r, found := undiallable(tree); found {
 		return Pattern{}, fmt.Errorf(`%q looks for %q, but a number holds only digits, *, # and a leading +; write \d for any digit`, s, r)

@@ -1,6 +1,7 @@
 package dialplan
 
 import (
+	"fmt"
 	"net/url"
 	"strings"
 )
@@ -53,6 +54,18 @@ func readTarget(uri string) target {
 	}
 	t.isName = t.number == "" && !t.isPhone && user != ""
 	return t
+}
+
+// RequestURI returns the URI that a phone sends for what a person typed: a number, or else a URI as it stands.
+func RequestURI(dialled string) (string, error) {
+	dialled = strings.TrimSpace(dialled)
+	if number := dialString(dialled); number != "" {
+		return "tel:" + number, nil
+	}
+	if scheme, rest, _ := strings.Cut(dialled, ":"); scheme == "" || rest == "" || !safeURI(strings.ReplaceAll(dialled, "#", "")) {
+		return "", fmt.Errorf("%q is neither a number nor a URI such as tel:110, sip:a@example.org or urn:service:sos", dialled)
+	}
+	return dialled, nil
 }
 
 // with returns the URI with a global number in place of its own.
