@@ -1,6 +1,7 @@
 package sipfwd
 
 import (
+	"bytes"
 	"fmt"
 	"strings"
 )
@@ -38,6 +39,9 @@ func (tx *transaction) absorbCopy(m *Message) bool {
 func (tx *transaction) absorbAck() bool {
 	tx.mu.Lock()
 	defer tx.mu.Unlock()
+	if tx.relayed {
+		tx.end()
+	}
 	if tx.state == completed {
 		tx.setState(confirmed)
 		tx.wake(10 * tx.proxy.opts.T1) // timer I
@@ -117,7 +121,7 @@ func (tx *transaction) sendCancel() followUp {
 		b = fmt.Appendf(b, "Reason: %s\r\n", tx.cancelReason)
 	}
 	b = fmt.Appendf(b, "CSeq: %d CANCEL\r\nContent-Length: 0\r\n\r\n", m.cseq)
-	to := tx.to
+	to := tx.out.to
 	return func() {
 		defer messages.Put(m)
 		_ = m.load(tx.proxy, source{side: tx.from.side}, b) // made from a request that parsed
@@ -126,10 +130,26 @@ func (tx *transaction) sendCancel() followUp {
 	}
 }
 
+// keepResponse repeats a final response that came over a stream and leaves by UDP, since its sender will not. It
+// leaves half of the table to the requests.
+func (p *Proxy) keepResponse(m *Message, back hop) {
+	if p.txs.size() >= p.opts.MaxTransactions/2 {
+		return
+	}
+	tx := p.newTransaction(m, back)
+	tx.from, tx.relayed, tx.response = source{side: m.from.side.other()}, true, bytes.Clone(m.wire())
+	tx.mu.Lock()
+	defer tx.mu.Unlock()
+	if p.txs.add(tx) {
+		tx.setState(completed)
+		tx.startRepeating()
+	}
+}
+
 // originate delivers a request of the proxy's own. Its responses have no Via but ours, so they go no further.
 func (p *Proxy) originate(m *Message, to hop) {
 	out := p.sides[m.from.side.other()]
-	pkt := packet{to: to, wire: m.wire(), pick: m.pick()}
+	pkt := out.pack(m, to)
 	if !p.newTransaction(m, hop{}).launch(pkt) {
 		out.deliver(pkt)
 	}

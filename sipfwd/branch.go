@@ -86,6 +86,13 @@ func (m *Message) pushVia(l *listener, t transport) {
 		"SIP/2.0/", transportNames[t].via, " ", l.sentBy[t], ";branch="+branchPrefix, m.sip.Hex(m.id[:]), arrival)
 }
 
+// setViaTransport changes the transport in the Via that pushVia wrote.
+func (m *Message) setViaTransport(t transport) {
+	i := m.sip.Index("Via")
+	_, rest, _ := strings.Cut(m.sip.Fields[i].Value, " ")
+	m.sip.SetValue(i, "SIP/2.0/", transportNames[t].via, " ", rest)
+}
+
 // popVia removes the top Via if l wrote it, sets m.id from it and returns the way back. That has no transport if no
 // usable Via is left.
 func (m *Message) popVia(l *listener) (back hop, ours bool) {

@@ -1,10 +1,13 @@
 package sipfwd
 
 import (
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
 	"runtime"
+	"sync/atomic"
+	"time"
 
 	"go.uber.org/zap"
 )
@@ -23,6 +26,10 @@ const (
 	faultTableFull
 	faultHoldExpired
 	faultBadEdit
+	faultNotAllowed
+	faultConnectionLimit
+	faultSlowPeer
+	faultTLS
 	faultSocket
 	faultPanic
 	faultCount
@@ -39,17 +46,32 @@ var faultNames = [faultCount]string{
 	faultTableFull:       "table_full",
 	faultHoldExpired:     "hold_expired",
 	faultBadEdit:         "bad_edit",
+	faultNotAllowed:      "not_allowed",
+	faultConnectionLimit: "connection_limit",
+	faultSlowPeer:        "slow_peer",
+	faultTLS:             "tls",
 	faultSocket:          "socket",
 	faultPanic:           "panic",
 }
 
-// note counts a fault and logs it. The message differs by kind, so that a sampling logger thins each on its own.
+type faultCounter struct {
+	count    atomic.Uint64
+	loggedAt atomic.Int64 // Unix seconds
+}
+
+// add counts one fault. At most one of a kind is logged each second, so that a flood cannot stall the readers.
+func (c *faultCounter) add() (total uint64, log bool) {
+	now := time.Now().Unix()
+	return c.count.Add(1), c.loggedAt.Swap(now) != now
+}
+
 func (p *Proxy) note(f fault, side Side, err error) {
 	if p.ctx.Err() != nil {
 		return
 	}
-	p.faults[f].Add(1)
-	p.log.Warn("SIP fault: "+faultNames[f], zap.Stringer("side", side), zap.Error(withoutAddress(err)))
+	if total, log := p.faults[f].add(); log {
+		p.log.Warn("SIP fault: "+faultNames[f], zap.Stringer("side", side), zap.Uint64("total", total), zap.Error(withoutAddress(err)))
+	}
 }
 
 // withoutAddress strips the addresses and names that package net puts in its errors: they may be a subscriber's.
@@ -59,6 +81,9 @@ func withoutAddress(err error) error {
 			return errors.New("lookup: no such host")
 		}
 		return errors.New("lookup: no answer from the name server")
+	}
+	if _, ok := errors.AsType[x509.HostnameError](err); ok {
+		return errors.New("the certificate is not for the host of the next hop")
 	}
 	if addr, ok := errors.AsType[*net.AddrError](err); ok {
 		return errors.New(addr.Err)
@@ -75,11 +100,14 @@ func (p *Proxy) contain() {
 	if cause == nil {
 		return
 	}
-	p.faults[faultPanic].Add(1)
+	total, log := p.faults[faultPanic].add()
+	if !log {
+		return
+	}
 	// Only the runtime's own panic values are known to hold nothing from the message.
 	text := fmt.Sprintf("%T", cause)
 	if err, ok := cause.(runtime.Error); ok {
 		text = err.Error()
 	}
-	p.log.Error("SIP fault: panic", zap.String("cause", text), zap.Stack("stack"))
+	p.log.Error("SIP fault: panic", zap.Uint64("total", total), zap.String("cause", text), zap.Stack("stack"))
 }

@@ -22,12 +22,14 @@ func (p *Proxy) receive(m *Message, from source, raw []byte, refusal error) {
 		m.id = m.deriveID()
 		m.stampVia()
 	}
-	switch {
-	case err != nil:
+	if err != nil {
 		p.refuse(m, err)
-	case m.sip.Status == 0:
+		return
+	}
+	p.sides[from.side].received.add(m)
+	if m.sip.Status == 0 {
 		p.receiveRequest(m)
-	default:
+	} else {
 		p.receiveResponse(m)
 	}
 }
@@ -56,13 +58,24 @@ func (p *Proxy) answer(m *Message, status int, reason string) {
 }
 
 func (p *Proxy) receiveRequest(m *Message) {
+	// A peer that we dialled gets no right to send requests by that.
+	if !p.sides[m.from.side].allows(m.from.addr.Addr()) {
+		p.note(faultNotAllowed, m.from.side, errNotAllowed)
+		p.answer(m, 403, "Forbidden")
+		return
+	}
 	if p.absorb(m) {
 		return
 	}
 	p.popRoutes(m)
+	if p.isPing(m) {
+		p.answerPing(m)
+		return
+	}
 	if !p.countHop(m) {
 		return
 	}
+	m.emergency = hasPrefixFold(m.sip.RequestURI, "urn:service:sos")
 	m.holdable = m.method == "INVITE" || m.method == "PRACK"
 	completed := p.show(m)
 	m.holdable = false
@@ -74,6 +87,14 @@ func (p *Proxy) receiveRequest(m *Message) {
 		m.held.acknowledge()
 	default:
 		(*Held)(m.held).Release(nil)
+	}
+}
+
+func (p *Proxy) answerPing(m *Message) {
+	if p.draining.Load() > 0 {
+		p.answer(m, 503, "Shutting Down")
+	} else {
+		p.answer(m, 200, "OK")
 	}
 }
 
@@ -128,8 +149,8 @@ func (p *Proxy) forward(m *Message) {
 		p.fail(m, m.back(), status, reason)
 		return
 	}
-	// The sender over a stream does not retransmit, so over UDP that falls to us.
-	if m.from.transport != udp && pkt.to.transport == udp && m.method != "ACK" {
+	// The sender over a stream does not retransmit, so over UDP that falls to us. A moved request may yet go by UDP.
+	if (m.from.transport != udp && pkt.to.transport == udp || pkt.moved) && m.method != "ACK" {
 		tx := p.newTransaction(m, m.back())
 		tx.dialog.Store(m.dialog)
 		if tx.launch(pkt) {
@@ -147,14 +168,13 @@ func (p *Proxy) prepare(m *Message) (packet, error) {
 		return packet{}, err
 	}
 	p.recordRoute(m, to.transport)
+	p.addPath(m, to.transport)
 	m.pushVia(out, to.transport)
+	pkt := out.pack(m, to)
 	if m.dialog != nil {
-		m.dialog.noteSent(m, to)
+		m.dialog.noteSent(m, pkt.to)
 	}
-	if to.transport != udp {
-		m.sip.EnsureContentLength()
-	}
-	return packet{to: to, wire: m.wire(), pick: m.pick()}, nil
+	return pkt, nil
 }
 
 func (p *Proxy) receiveResponse(m *Message) {
@@ -174,16 +194,28 @@ func (p *Proxy) receiveResponse(m *Message) {
 		return
 	}
 	p.show(m)
-	if back.transport != udp {
+	accepted := m.method == "INVITE" && m.sip.Status/100 == 2 // which the callee repeats, and whose ACK has its own route
+	switch {
+	case back.transport != udp:
 		m.sip.EnsureContentLength()
+	case m.from.transport != udp && m.sip.Status >= 200 && !accepted:
+		p.keepResponse(m, back)
+	}
+	if accepted {
+		p.sides[m.from.side].pins.delete(m.id)
 	}
 	p.sides[m.from.side.other()].respond(back, m.wire())
 }
 
-// undelivered answers a request that could not leave by a side with 503 (RFC 3261 section 16.9).
+// undelivered finds another way for a request that could not leave by a side, or answers it with 503 (RFC 3261
+// section 16.9).
 func (p *Proxy) undelivered(side Side, pkt packet, err error) {
 	defer p.contain()
 	if p.ctx.Err() != nil {
+		return
+	}
+	if next, ok := p.sides[side].reroute(pkt); ok {
+		p.retry(side, next)
 		return
 	}
 	p.note(faultUnreachable, side, err)
@@ -199,6 +231,20 @@ func (p *Proxy) undelivered(side Side, pkt packet, err error) {
 	if back, ours := m.popVia(p.sides[side]); ours && back.transport != anyTransport {
 		p.fail(m, back, 503, "Service Unavailable")
 	}
+}
+
+func (p *Proxy) retry(side Side, pkt packet) {
+	tx := pkt.tx
+	if tx == nil {
+		p.sides[side].deliver(pkt)
+		return
+	}
+	tx.step(func() followUp {
+		if tx.state != sent {
+			return nil
+		}
+		return tx.transmit(pkt)
+	})
 }
 
 // fail gives a final response to a request that the Handler has seen, and that has no transaction.

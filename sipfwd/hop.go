@@ -1,7 +1,6 @@
 package sipfwd
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"net/netip"
@@ -16,9 +15,14 @@ const (
 	anyTransport transport = iota
 	udp
 	tcp
+	tlsTCP
 )
 
-var transportNames = [...]struct{ param, via string }{udp: {"udp", "UDP"}, tcp: {"tcp", "TCP"}}
+var transportNames = [...]struct{ param, via, srv string }{
+	udp:    {"udp", "UDP", "sip.udp"},
+	tcp:    {"tcp", "TCP", "sip.tcp"},
+	tlsTCP: {"tls", "TLS", "sips.tcp"},
+}
 
 // parseTransport returns anyTransport for a name that it does not know.
 func parseTransport(name string) transport {
@@ -30,9 +34,17 @@ func parseTransport(name string) transport {
 	return anyTransport
 }
 
-func (t transport) defaultPort() uint16 { return 5060 }
+func (t transport) defaultPort() uint16 {
+	if t == tlsTCP {
+		return 5061
+	}
+	return 5060
+}
 
-var errTransport = errors.New("the transport is not udp or tcp")
+var (
+	errTransport = errors.New("the transport is not udp, tcp or tls")
+	errNoTLS     = errors.New("TLS is needed, and this side has no TLS listener")
+)
 
 // hop is where a message goes next.
 type hop struct {
@@ -45,13 +57,27 @@ type hop struct {
 
 func newHop(host string, port uint16, transportName string, secure bool) (hop, error) {
 	to := hop{transport: parseTransport(transportName), addr: sipmsg.HostAddr(host), port: port}
-	if secure || transportName != "" && to.transport == anyTransport {
+	if transportName != "" && to.transport == anyTransport {
 		return hop{}, errTransport
+	}
+	if secure {
+		to.transport = tlsTCP
 	}
 	if !to.addr.IsValid() {
 		to.name = host
 	}
 	return to, nil
+}
+
+// uriPort is the port of a URI, or the default for its transport.
+func uriPort(uri sipmsg.URI) uint16 {
+	if uri.Port != 0 {
+		return uri.Port
+	}
+	if name, _ := sipmsg.Param(uri.Params, "transport"); !uri.Secure {
+		return parseTransport(name).defaultPort()
+	}
+	return tlsTCP.defaultPort()
 }
 
 // uriHop is the hop that a Route or Request-URI names (RFC 3263 section 4, without NAPTR).
@@ -96,42 +122,4 @@ func (h hop) addrPort() netip.AddrPort {
 func (h hop) clone() hop {
 	h.name = strings.Clone(h.name)
 	return h
-}
-
-// packet is a message on its way out.
-type packet struct {
-	to   hop
-	wire []byte
-	pick uint32       // chooses among the addresses of a name; the same for a whole call
-	tx   *transaction // that is delivering this request, if any
-}
-
-func (p packet) clone() packet {
-	p.to, p.wire = p.to.clone(), bytes.Clone(p.wire)
-	return p
-}
-
-// maxBacklog bounds the bytes that wait for one lookup, one connection attempt or one slow peer.
-const maxBacklog = 4 << 20
-
-var errBacklog = errors.New("too much is waiting for this next hop")
-
-// backlog keeps packets in order while their destination is looked up or dialled.
-type backlog struct {
-	packets []packet
-	size    int
-}
-
-func (b *backlog) add(pkt packet) error {
-	if b.size+len(pkt.wire) > maxBacklog {
-		return errBacklog
-	}
-	b.packets, b.size = append(b.packets, pkt.clone()), b.size+len(pkt.wire)
-	return nil
-}
-
-func (b *backlog) take() []packet {
-	packets := b.packets
-	*b = backlog{}
-	return packets
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -28,15 +29,19 @@ type listener struct {
 	addr  netip.AddrPort
 	udp   *net.UDPConn
 	tcp   *net.TCPListener
+	tls   *net.TCPListener // nil without TLS
 
 	host     string // advertised
 	hostAddr netip.Addr
-	port     uint16
+	ports    []uint16                    // advertised and bound
 	sentBy   [len(transportNames)]string // host:port for each transport
 	nextHop  *hop
 
-	streams streamTable
-	names   nameCache
+	streams  streamTable
+	names    nameCache
+	pins     recent[transactionID, pin]
+	udpOnly  recent[hop, time.Time] // until when large requests to a hop stay on UDP
+	received messageCounters
 }
 
 func newListener(p *Proxy, side Side, conf Listener) (*listener, error) {
@@ -45,7 +50,8 @@ func newListener(p *Proxy, side Side, conf Listener) (*listener, error) {
 	}
 	l := &listener{proxy: p, side: side, conf: conf}
 	l.streams.byKey = make(map[streamKey]*stream)
-	l.names.byKey = make(map[nameKey]*nameEntry)
+	l.names.byHop = make(map[hop]*nameEntry)
+	l.pins.half, l.udpOnly.half = p.opts.MaxTransactions, maxNames
 	if conf.NextHop != "" {
 		to, err := parseNextHop(conf.NextHop)
 		if err != nil {
@@ -57,10 +63,19 @@ func newListener(p *Proxy, side Side, conf Listener) (*listener, error) {
 		return nil, err
 	}
 	own := netip.AddrPortFrom(l.addr.Addr().WithZone(""), l.addr.Port())
-	l.host, l.port, _ = sipmsg.ParseHostPort(cmp.Or(conf.Advertise, own.String()))
-	l.hostAddr, l.port = sipmsg.HostAddr(l.host), cmp.Or(l.port, l.addr.Port())
-	l.sentBy[udp] = l.host + ":" + strconv.Itoa(int(l.port))
+	host, port, _ := sipmsg.ParseHostPort(cmp.Or(conf.Advertise, own.String()))
+	port = cmp.Or(port, l.addr.Port())
+	l.host, l.hostAddr, l.ports = host, sipmsg.HostAddr(host), []uint16{port, l.addr.Port()}
+	l.sentBy[udp] = host + ":" + strconv.Itoa(int(port))
 	l.sentBy[tcp] = l.sentBy[udp]
+	if conf.TLS != nil {
+		var err error
+		if l.tls, err = net.ListenTCP(l.network("tcp"), net.TCPAddrFromAddrPort(conf.TLSListen)); err != nil {
+			return nil, errors.Join(err, l.close())
+		}
+		port = addrPortOf(l.tls.Addr()).Port()
+		l.ports, l.sentBy[tlsTCP] = append(l.ports, port), host+":"+strconv.Itoa(int(port))
+	}
 	return l, nil
 }
 
@@ -97,18 +112,22 @@ func (l *listener) bind() (err error) {
 func (l *listener) start() {
 	l.proxy.spawn(l.readDatagrams)
 	l.proxy.spawn(func() { l.accept(l.tcp, tcp) })
+	if l.tls != nil {
+		l.proxy.spawn(func() { l.accept(l.tls, tlsTCP) })
+	}
 }
 
 func (l *listener) close() error {
 	err := errors.Join(l.udp.Close(), l.tcp.Close())
-	l.streams.closeAll()
+	if l.tls != nil {
+		err = errors.Join(err, l.tls.Close())
+	}
 	return err
 }
 
 // owns reports whether a host and port, from a Via or a URI, name this side.
 func (l *listener) owns(host string, port uint16) bool {
-	port = cmp.Or(port, udp.defaultPort())
-	if port != l.port && port != l.addr.Port() {
+	if !slices.Contains(l.ports, port) {
 		return false
 	}
 	if strings.EqualFold(host, l.host) {
@@ -116,6 +135,13 @@ func (l *listener) owns(host string, port uint16) bool {
 	}
 	addr := sipmsg.HostAddr(host)
 	return addr.IsValid() && (addr == l.hostAddr || addr == l.addr.Addr())
+}
+
+func (l *listener) allows(addr netip.Addr) bool {
+	if len(l.conf.Allow) == 0 {
+		return addr.IsLoopback()
+	}
+	return slices.ContainsFunc(l.conf.Allow, func(p netip.Prefix) bool { return p.Contains(addr.WithZone("")) })
 }
 
 func (l *listener) readDatagrams() {
@@ -129,13 +155,17 @@ func (l *listener) readDatagrams() {
 			}
 			continue
 		}
+		if from = unmap(from); !l.allows(from.Addr()) {
+			l.proxy.note(faultNotAllowed, l.side, errNotAllowed) // an answer could be aimed at a third party
+			continue
+		}
 		if len(bytes.Trim(buf[:n], "\r\n\x00 ")) == 0 {
 			continue // a keep-alive
 		}
 		if n > l.proxy.opts.MaxMessageSize {
 			err = sipmsg.ErrTooLarge
 		}
-		l.proxy.receive(m, source{l.side, udp, unmap(from)}, buf[:n], err)
+		l.proxy.receive(m, source{l.side, udp, from}, buf[:n], err)
 	}
 }
 
@@ -151,27 +181,36 @@ func (l *listener) survive(err error) bool {
 }
 
 // send never waits for the network. A failure that shows only later goes to Proxy.undelivered.
-func (l *listener) send(pkt packet) error {
-	if !pkt.to.addr.IsValid() {
-		return l.sendByName(pkt)
+func (l *listener) send(pkt *packet) (err error) {
+	switch {
+	case pkt.addr.IsValid():
+	case pkt.to.addr.IsValid():
+		pkt.addr = pkt.to.addrPort()
+	default:
+		if pkt.addr, err = l.addressFor(*pkt); !pkt.addr.IsValid() {
+			return err
+		}
+	}
+	if pkt.pin {
+		l.pins.put(pkt.id, pin{pkt.to.transport, pkt.addr})
 	}
 	if pkt.to.transport != udp {
-		return l.sendOnStream(pkt)
+		return l.sendOnStream(*pkt)
 	}
-	_, err := l.udp.WriteToUDPAddrPort(pkt.wire, pkt.to.addrPort())
+	_, err = l.udp.WriteToUDPAddrPort(pkt.wire, pkt.addr)
 	return err
 }
 
 // deliver sends, and deals with a failure. It may call the Handler, so no lock may be held.
 func (l *listener) deliver(pkt packet) {
-	if err := l.send(pkt); err != nil {
+	if err := l.send(&pkt); err != nil {
 		l.proxy.undelivered(l.side, pkt, err)
 	}
 }
 
 // respond sends a response. Nobody can be told if that fails, so it is safe under a lock.
 func (l *listener) respond(to hop, wire []byte) {
-	if err := l.send(packet{to: to, wire: wire}); err != nil {
+	if err := l.send(&packet{to: to, wire: wire}); err != nil {
 		l.proxy.note(faultUnreachable, l.side, err)
 	}
 }

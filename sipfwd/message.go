@@ -36,11 +36,12 @@ type envelope struct {
 	via                            sipmsg.Via // of the upstream sender
 	id                             transactionID
 
-	routed   bool // in a dialog, and sent here by our Record-Route
-	token    string
-	holdable bool
-	held     *transaction
-	dialog   *Dialog
+	routed    bool // in a dialog, and sent here by our Record-Route
+	token     string
+	emergency bool
+	holdable  bool
+	held      *transaction
+	dialog    *Dialog
 }
 
 // messages serves the work that has no reading goroutine's Message at hand.
@@ -214,5 +215,9 @@ func (m *Message) SetToken(token string) {
 
 // Token returns what SetToken put in the route set of this request's dialog, or "".
 func (m *Message) Token() string { return m.token }
+
+// MarkEmergency lets this request use the reserves that are kept beyond the proxy's limits. Call it before Hold. A
+// request for urn:service:sos needs no mark.
+func (m *Message) MarkEmergency() { m.emergency = true }
 
 func (m *Message) refuseEdit(why string) { m.proxy.note(faultBadEdit, m.from.side, errors.New(why)) }

@@ -1,6 +1,7 @@
 package sipfwd
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net"
@@ -11,127 +12,199 @@ import (
 	"time"
 )
 
-const maxNames = 1024
+const (
+	maxNames        = 1024
+	maxSRVRecords   = 16
+	failedLookupTTL = time.Second
+	downTime        = 30 * time.Second // for which an address that failed is avoided
+)
 
 var errTooManyNames = errors.New("too many names are being looked up")
 
-type nameKey struct {
-	name      string
-	port      uint16
-	transport transport
+// target is one address of a name.
+type target struct {
+	addr             netip.AddrPort
+	priority, weight uint16
+	downUntil        time.Time
 }
 
 type nameEntry struct {
-	targets []netip.AddrPort
-	err     error // why there are no targets
+	targets []target // best priority first
+	err     error    // why there are none
 	expires time.Time
 	looking bool
-	ready   bool // the first lookup has ended, and what waited for it has left
+	ready   bool // false while packets must wait for the lookup, or behind others that did
 	waiting backlog
 }
 
 type nameCache struct {
 	mu    sync.Mutex
-	byKey map[nameKey]*nameEntry
+	byHop map[hop]*nameEntry
 }
 
-// sendByName sends to a cached address, even a stale one, so that only the first use of a name waits for DNS.
-func (l *listener) sendByName(pkt packet) error {
-	addr, err := l.addressFor(pkt)
-	if !addr.IsValid() {
-		return err
-	}
-	pkt.to.addr, pkt.to.port = addr.Addr(), addr.Port()
-	return l.send(pkt)
-}
-
-// addressFor returns neither an address nor an error if it has put pkt in the queue for a lookup.
+// addressFor chooses a cached address, even a stale one, so that only the first use of a name waits for DNS. It
+// returns neither an address nor an error if it has put pkt in the queue for a lookup.
 func (l *listener) addressFor(pkt packet) (netip.AddrPort, error) {
 	c := &l.names
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	key := nameKey{pkt.to.name, pkt.to.port, pkt.to.transport}
-	e := c.byKey[key]
+	e := c.byHop[pkt.to]
 	if e == nil {
-		if len(c.byKey) >= maxNames && !c.evict() {
+		if len(c.byHop) >= maxNames && !c.evict() && len(c.byHop) >= bound(maxNames, pkt.emergency) {
 			return netip.AddrPort{}, errTooManyNames
 		}
-		e = new(nameEntry)
-		c.byKey[key.clone()] = e
+		e = &nameEntry{waiting: backlog{count: &l.proxy.undeliveredCount}}
+		c.byHop[pkt.to.clone()] = e
 	}
-	if !e.looking && time.Now().After(e.expires) {
-		e.looking, e.ready = true, len(e.targets) > 0
-		if !l.startLookup(key.clone(), e) {
+	now := time.Now()
+	if !e.looking && now.After(e.expires) {
+		to, known := pkt.to.clone(), len(e.targets) > 0
+		if !l.proxy.spawn(func() { l.refresh(to, e, known) }) {
 			return netip.AddrPort{}, net.ErrClosed
 		}
+		e.looking, e.ready = true, known
 	}
 	if !e.ready {
 		return netip.AddrPort{}, e.waiting.add(pkt)
 	}
-	return e.choose(pkt.pick)
-}
-
-func (k nameKey) clone() nameKey {
-	k.name = strings.Clone(k.name)
-	return k
+	return e.choose(pkt.pick, now)
 }
 
 func (c *nameCache) evict() bool {
-	for key, e := range c.byKey {
+	for to, e := range c.byHop {
 		if !e.looking {
-			delete(c.byKey, key)
+			delete(c.byHop, to)
 			return true
 		}
 	}
 	return false
 }
 
-func (e *nameEntry) choose(pick uint32) (netip.AddrPort, error) {
+// markDown steers a name's traffic away from one of its addresses, and reports whether another is left to try.
+func (c *nameCache) markDown(to hop, addr netip.AddrPort) (alternative bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	e, now := c.byHop[to], time.Now()
+	if e == nil {
+		return false
+	}
+	for i := range e.targets {
+		if t := &e.targets[i]; t.addr == addr {
+			t.downUntil = now.Add(downTime)
+		} else if now.After(t.downUntil) {
+			alternative = true
+		}
+	}
+	return alternative
+}
+
+// choose picks by weight among the live addresses of the best priority (RFC 2782). If all are down, all are tried.
+func (e *nameEntry) choose(pick uint32, now time.Time) (netip.AddrPort, error) {
 	if len(e.targets) == 0 {
 		return netip.AddrPort{}, e.err
 	}
-	return e.targets[pick%uint32(len(e.targets))], nil
+	best := slices.IndexFunc(e.targets, func(t target) bool { return now.After(t.downUntil) })
+	share := func(t target) uint32 {
+		if t.priority != e.targets[max(best, 0)].priority || best >= 0 && !now.After(t.downUntil) {
+			return 0
+		}
+		return uint32(max(t.weight, 1))
+	}
+	var total uint32
+	for _, t := range e.targets {
+		total += share(t)
+	}
+	i := 0
+	for pick %= total; pick >= share(e.targets[i]); i++ {
+		pick -= share(e.targets[i])
+	}
+	return e.targets[i].addr, nil
 }
 
-func (l *listener) startLookup(key nameKey, e *nameEntry) bool {
-	return l.proxy.spawn(func() {
-		targets, err := l.lookup(key)
-		l.names.mu.Lock()
-		defer l.names.mu.Unlock()
-		if err == nil {
-			e.targets, e.expires = targets, time.Now().Add(l.proxy.opts.DNSCacheTime)
-		} else {
-			e.err, e.expires = err, time.Now().Add(min(time.Second, l.proxy.opts.DNSCacheTime))
+// refresh looks a name up and sends what waited for it. If DNS fails, the addresses already known stay in use.
+func (l *listener) refresh(to hop, e *nameEntry, known bool) {
+	targets, err := l.lookup(to, known)
+	l.names.mu.Lock()
+	e.store(targets, err, l.proxy.opts.DNSCacheTime)
+	l.names.mu.Unlock()
+	for {
+		pkt, ok, err := l.names.nextWaiting(e)
+		switch {
+		case !ok:
+			return
+		case err == nil:
+			l.deliver(pkt)
+		default:
+			l.proxy.undelivered(l.side, pkt, err)
 		}
-		// New packets keep joining the queue until it is empty, so none overtakes it.
-		for len(e.waiting.packets) > 0 {
-			for _, pkt := range e.waiting.take() {
-				addr, err := e.choose(pkt.pick)
-				l.names.mu.Unlock()
-				if err == nil {
-					pkt.to.addr, pkt.to.port = addr.Addr(), addr.Port()
-					l.deliver(pkt)
-				} else {
-					l.proxy.undelivered(l.side, pkt, err)
-				}
-				l.names.mu.Lock()
-			}
+	}
+}
+
+func (e *nameEntry) store(targets []target, err error, ttl time.Duration) {
+	if err != nil {
+		e.err, e.expires = err, time.Now().Add(min(ttl, failedLookupTTL))
+		return
+	}
+	for i := range targets {
+		if old := slices.IndexFunc(e.targets, func(t target) bool { return t.addr == targets[i].addr }); old >= 0 {
+			targets[i].downUntil = e.targets[old].downUntil
 		}
+	}
+	e.targets, e.expires = targets, time.Now().Add(ttl)
+}
+
+// nextWaiting takes one packet from the queue and gives it its address. New packets join the queue until it is found
+// empty, so that none overtakes it.
+func (c *nameCache) nextWaiting(e *nameEntry) (pkt packet, ok bool, err error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if pkt, ok = e.waiting.pop(); !ok {
 		e.looking, e.ready = false, true
-	})
+		return packet{}, false, nil
+	}
+	pkt.addr, err = e.choose(pkt.pick, time.Now())
+	return pkt, true, err
 }
 
-func (l *listener) lookup(key nameKey) ([]netip.AddrPort, error) {
+// lookup follows RFC 3263 section 4.2: SRV records unless a port is given, else address records.
+func (l *listener) lookup(to hop, known bool) ([]target, error) {
+	records := []*net.SRV{{Target: to.name, Port: cmp.Or(to.port, to.transport.defaultPort())}}
+	if to.port == 0 {
+		found, err := l.lookupSRV(to)
+		if len(found) > 0 {
+			records = found[:min(len(found), maxSRVRecords)]
+		} else if dns, ok := errors.AsType[*net.DNSError](err); known && ok && !dns.IsNotFound {
+			return nil, err // an outage must not swap the SRV targets for the domain's own address
+		}
+	}
 	ctx, cancel := context.WithTimeout(l.proxy.ctx, l.proxy.opts.ConnectTimeout)
 	defer cancel()
-	addrs, err := l.proxy.opts.Resolver.LookupNetIP(ctx, l.network("ip"), key.name)
-	if err == nil && len(addrs) == 0 {
-		err = &net.DNSError{IsNotFound: true}
+	addrs, errs := make([][]netip.Addr, len(records)), make([]error, len(records))
+	var lookups sync.WaitGroup
+	for i, srv := range records {
+		if srv.Target != "." { // which says that there is no such service
+			lookups.Go(func() { addrs[i], errs[i] = l.proxy.opts.Resolver.LookupNetIP(ctx, l.network("ip"), srv.Target) })
+		}
 	}
-	var targets []netip.AddrPort
-	for _, addr := range addrs {
-		targets = append(targets, hop{transport: key.transport, addr: addr.Unmap(), port: key.port}.addrPort())
+	lookups.Wait()
+	var targets []target
+	for i, srv := range records {
+		for _, addr := range addrs[i] {
+			targets = append(targets, target{addr: netip.AddrPortFrom(addr.Unmap(), srv.Port), priority: srv.Priority, weight: srv.Weight})
+		}
 	}
-	slices.SortFunc(targets, netip.AddrPort.Compare)
-	return targets, err
+	if len(targets) == 0 {
+		return nil, cmp.Or(cmp.Or(errs...), error(&net.DNSError{IsNotFound: true}))
+	}
+	// Name servers shuffle their answers, but a call must get the same address every time.
+	slices.SortFunc(targets, func(a, b target) int { return cmp.Or(cmp.Compare(a.priority, b.priority), a.addr.Compare(b.addr)) })
+	return targets, nil
+}
+
+func (l *listener) lookupSRV(to hop) ([]*net.SRV, error) {
+	ctx, cancel := context.WithTimeout(l.proxy.ctx, l.proxy.opts.ConnectTimeout)
+	defer cancel()
+	service, proto, _ := strings.Cut(transportNames[to.transport].srv, ".")
+	_, records, err := l.proxy.opts.Resolver.LookupSRV(ctx, service, proto, to.name)
+	return records, err
 }

@@ -3,6 +3,7 @@ package sipfwd
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
@@ -26,21 +27,37 @@ type Listener struct {
 	// NextHop is a host, host:port or SIP URI. If set, initial requests that leave by this side go there whatever
 	// their Route says. Unless it names a transport they keep the one they came in on.
 	NextHop string
+	// Allow lists who may send to this side. Empty means loopback only, so any other listen address needs it.
+	Allow []netip.Prefix
+	// TCPAbove, unless 0, moves a request of more bytes than this from UDP to TCP. If the next hop does not take the
+	// connection, the request goes by UDP after all.
+	TCPAbove int
+	// TLSListen is bound for TLS if TLS is set. It is advertised with its own port.
+	TLSListen netip.AddrPort
+	// TLS serves both the connections that this side accepts and those that it dials, so it needs a certificate.
+	// The proxy sets ServerName to the host of the next hop.
+	TLS *tls.Config
 }
 
 // Options configures a Proxy. Every zero value but the listen addresses has a default.
 type Options struct {
 	Access, Core Listener
-	Logger       *zap.Logger
-	Resolver     Resolver // net.DefaultResolver
+	// Path adds the core side to the Path of a REGISTER (RFC 3327), so that terminating calls come through the proxy.
+	Path bool
+
+	Logger   *zap.Logger
+	Resolver Resolver // net.DefaultResolver
 
 	T1, T2         time.Duration // of RFC 3261: 500 ms and 4 s
 	MaxHold        time.Duration // after which a request that was never released goes on unedited: 30 s
-	ConnectTimeout time.Duration // for a DNS lookup, and for a connection: 3 s
+	ConnectTimeout time.Duration // for each of a DNS lookup, a connection and a TLS handshake: 3 s
+	MessageTimeout time.Duration // for one message to pass over a connection: 10 s
+	IdleTimeout    time.Duration // after which a connection that carries nothing is closed: 10 min
 	DNSCacheTime   time.Duration // 30 s
 
 	MaxMessageSize  int // 65,535 bytes
 	MaxTransactions int // 50,000
+	MaxConnections  int // accepted by each side, and again dialled by each: 1,024
 }
 
 // Resolver looks up next hops. *net.Resolver is one.
@@ -61,6 +78,9 @@ func (o Options) withDefaults() Options {
 	o.DNSCacheTime = cmp.Or(o.DNSCacheTime, 30*time.Second)
 	o.MaxMessageSize = cmp.Or(o.MaxMessageSize, 65535)
 	o.MaxTransactions = cmp.Or(o.MaxTransactions, 50000)
+	o.MaxConnections = cmp.Or(o.MaxConnections, 1024)
+	o.MessageTimeout = cmp.Or(o.MessageTimeout, 10*time.Second)
+	o.IdleTimeout = cmp.Or(o.IdleTimeout, 10*time.Minute)
 	return o
 }
 
@@ -78,10 +98,32 @@ func (l Listener) Validate() error {
 			return fmt.Errorf("advertise address %q is not a host or host:port that peers can reach", l.Advertise)
 		}
 	}
+	if !l.Listen.Addr().IsLoopback() && len(l.Allow) == 0 {
+		return fmt.Errorf("%s is not a loopback address: add an allow list of the addresses or prefixes that may send to it", l.Listen)
+	}
+	return cmp.Or(l.validateTLS(), l.validateNextHop())
+}
+
+func (l Listener) validateTLS() error {
+	switch {
+	case l.TLS == nil && !l.TLSListen.IsValid():
+		return nil
+	case l.TLS == nil || len(l.TLS.Certificates) == 0 && l.TLS.GetCertificate == nil:
+		return errors.New("TLS needs a certificate")
+	case l.TLSListen.Addr().Unmap() != l.Listen.Addr().Unmap():
+		return fmt.Errorf("TLS must listen on another port of %s, since a side has one host in Via and Record-Route", l.Listen.Addr())
+	}
+	return nil
+}
+
+func (l Listener) validateNextHop() error {
 	if l.NextHop == "" {
 		return nil
 	}
 	to, err := parseNextHop(l.NextHop)
+	if err == nil && to.transport == tlsTCP && l.TLS == nil {
+		err = errNoTLS
+	}
 	if err != nil {
 		return fmt.Errorf("next hop %q: %w", l.NextHop, err)
 	}

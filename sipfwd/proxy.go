@@ -3,6 +3,7 @@ package sipfwd
 import (
 	"context"
 	"fmt"
+	"net"
 	"net/netip"
 	"sync"
 	"sync/atomic"
@@ -19,7 +20,10 @@ type Proxy struct {
 	handler Handler
 	txs     transactionTable
 	endings endingTable
-	faults  [faultCount]atomic.Uint64
+	faults  [faultCount]faultCounter
+
+	undeliveredCount atomic.Int64 // transactions that are held or sent, and packets in a backlog
+	draining         atomic.Int32
 
 	ctx  context.Context // ends with Close
 	stop context.CancelFunc
@@ -55,6 +59,25 @@ func (p *Proxy) Start(h Handler) {
 
 // Addr returns the address that a side is bound to, for UDP and TCP.
 func (p *Proxy) Addr(s Side) netip.AddrPort { return p.sides[s].addr }
+
+// Drain waits until no request is held, awaits its first response or waits for a lookup or a connection. It releases
+// nothing itself and forwarding goes on, but meanwhile an OPTIONS addressed to the proxy gets 503.
+func (p *Proxy) Drain(ctx context.Context) error {
+	p.draining.Add(1)
+	defer p.draining.Add(-1)
+	poll := time.NewTicker(5 * time.Millisecond)
+	defer poll.Stop()
+	for p.undeliveredCount.Load() > 0 {
+		select {
+		case <-poll.C:
+		case <-p.ctx.Done():
+			return net.ErrClosed
+		case <-ctx.Done():
+			return fmt.Errorf("%d SIP messages are undelivered: %w", p.undeliveredCount.Load(), ctx.Err())
+		}
+	}
+	return nil
+}
 
 // Close closes the sockets, drops what is held and waits for the proxy's goroutines. The Handler must not call it.
 func (p *Proxy) Close() error {

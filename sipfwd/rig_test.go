@@ -123,14 +123,18 @@ func (r *rig) sawOnly(want ...string) {
 	}
 }
 
+// stateIsFreed lets one kind stay: a response that is kept until timer J, in case its request comes again by UDP.
 func (r *rig) stateIsFreed() {
 	r.t.Helper()
-	eventually(r.t, "no transaction is left", func() bool { return len(r.txs.all()) == 0 && r.txs.undelivered.Load() == 0 })
+	eventually(r.t, "no transaction is left", func() bool {
+		left := slices.ContainsFunc(r.txs.all(), func(tx *transaction) bool { return tx.invite || !tx.relayed })
+		return !left && r.Stats().Undelivered == 0
+	})
 }
 
 func (r *rig) counted(f fault, want uint64) {
 	r.t.Helper()
-	eventually(r.t, fmt.Sprintf("%s is counted %d times", faultNames[f], want), func() bool { return r.faults[f].Load() == want })
+	eventually(r.t, fmt.Sprintf("%s is counted %d times", faultNames[f], want), func() bool { return r.Stats().Faults[faultNames[f]] == want })
 }
 
 // callerRoute is the Route header of the caller in the dialog of a response.

@@ -3,6 +3,7 @@ package sipfwd
 import (
 	"cmp"
 	"errors"
+	"strings"
 
 	"epsfb/internal/sipmsg"
 )
@@ -17,7 +18,8 @@ var (
 )
 
 func (p *Proxy) owns(uri sipmsg.URI) bool {
-	return p.sides[Access].owns(uri.Host, uri.Port) || p.sides[Core].owns(uri.Host, uri.Port)
+	port := uriPort(uri)
+	return p.sides[Access].owns(uri.Host, port) || p.sides[Core].owns(uri.Host, port)
 }
 
 // popRoutes removes the entries that brought the request here (RFC 3261 section 16.4): at most one for each side,
@@ -55,6 +57,14 @@ func (m *Message) readMark(uri sipmsg.URI) bool {
 
 // route chooses the next hop of a request that leaves by l (RFC 3261 section 16.6, steps 6 and 7).
 func (l *listener) route(m *Message) (hop, error) {
+	to, err := l.target(m)
+	if err == nil && to.transport == tlsTCP && l.conf.TLS == nil {
+		err = errNoTLS
+	}
+	return to, err
+}
+
+func (l *listener) target(m *Message) (hop, error) {
 	if l.nextHop != nil && !m.routed {
 		return l.fixedHop(m), nil
 	}
@@ -85,7 +95,24 @@ func (l *listener) route(m *Message) (hop, error) {
 func (l *listener) fixedHop(m *Message) hop {
 	to := *l.nextHop
 	to.transport = cmp.Or(to.transport, m.from.transport, udp)
+	if to.transport == tlsTCP && l.conf.TLS == nil && !hasPrefixFold(m.sip.RequestURI, "sips:") {
+		to.transport = tcp
+	}
 	return to
+}
+
+// isPing reports whether m is an OPTIONS for the proxy itself. One for a user at our address belongs to the next hop,
+// if there is one.
+func (p *Proxy) isPing(m *Message) bool {
+	if m.method != "OPTIONS" || m.sip.Index("Route") >= 0 {
+		return false
+	}
+	uri, ok := sipmsg.ParseURI(m.sip.RequestURI)
+	return ok && p.owns(uri) && (!uri.HasUser || p.sides[m.from.side.other()].nextHop == nil)
+}
+
+func hasPrefixFold(s, prefix string) bool {
+	return len(s) >= len(prefix) && strings.EqualFold(s[:len(prefix)], prefix)
 }
 
 // routeStatus is the answer to a request that route refused.
@@ -120,9 +147,27 @@ func (p *Proxy) recordRoute(m *Message, out transport) {
 	p.sides[m.from.side.other()].prependURI(m, "Record-Route", out, mark)
 }
 
+// addPath asks the registrar to send terminating requests to the core side. A registrar may refuse a Path that the
+// UE has not offered to support, so that needs the option tag, or a Path from the P-CSCF (RFC 3327 section 5.2).
+func (p *Proxy) addPath(m *Message, out transport) {
+	if !p.opts.Path || m.method != "REGISTER" || m.from.side != Access {
+		return
+	}
+	supported := m.sip.Index("Path") >= 0
+	for _, tag := range append(m.elements("Supported"), m.elements("Require")...) {
+		supported = supported || strings.EqualFold(tag, "path")
+	}
+	if supported {
+		p.sides[Core].prependURI(m, "Path", out, "")
+	}
+}
+
 func (l *listener) prependURI(m *Message, header string, t transport, params string) {
-	if t != udp {
+	scheme := "<sip:"
+	if t == tlsTCP && hasPrefixFold(m.sip.RequestURI, "sips:") {
+		scheme = "<sips:"
+	} else if t != udp {
 		params = m.sip.Join(";transport=", transportNames[t].param, params)
 	}
-	m.sip.Prepend(header, "<sip:", l.sentBy[t], ";lr", params, ">")
+	m.sip.Prepend(header, scheme, l.sentBy[t], ";lr", params, ">")
 }

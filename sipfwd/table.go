@@ -4,7 +4,6 @@ import (
 	"maps"
 	"slices"
 	"sync"
-	"sync/atomic"
 )
 
 // transactionKey tells a CANCEL from the INVITE whose id it shares.
@@ -17,9 +16,8 @@ func (m *Message) key() transactionKey { return transactionKey{m.id, m.method ==
 
 // transactionTable's lock is taken last, and nothing is called under it.
 type transactionTable struct {
-	mu          sync.Mutex
-	byKey       map[transactionKey]*transaction
-	undelivered atomic.Int64 // transactions that are held or sent
+	mu    sync.Mutex
+	byKey map[transactionKey]*transaction
 }
 
 func (t *transactionTable) find(key transactionKey) *transaction {
@@ -31,7 +29,7 @@ func (t *transactionTable) find(key transactionKey) *transaction {
 // add reports false if the key is taken or the table is full.
 func (t *transactionTable) add(tx *transaction) bool {
 	t.mu.Lock()
-	full := len(t.byKey) >= tx.proxy.opts.MaxTransactions
+	full := len(t.byKey) >= bound(tx.proxy.opts.MaxTransactions, tx.emergency)
 	tx.listed = !full && t.byKey[tx.key] == nil
 	if tx.listed {
 		t.byKey[tx.key] = tx
@@ -49,6 +47,12 @@ func (t *transactionTable) remove(tx *transaction) {
 	if t.byKey[tx.key] == tx {
 		delete(t.byKey, tx.key)
 	}
+}
+
+func (t *transactionTable) size() int {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return len(t.byKey)
 }
 
 func (t *transactionTable) all() []*transaction {

@@ -1,7 +1,6 @@
 package sipfwd
 
 import (
-	"bytes"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -19,21 +18,22 @@ const (
 
 // transaction is the state of a request whose delivery the proxy has taken over. Most requests have none.
 type transaction struct {
-	proxy  *Proxy
-	key    transactionKey
-	from   source
-	back   hop // has no transport if the request is the proxy's own
-	invite bool
-	stream atomic.Pointer[stream] // that the request was last written to
-	dialog atomic.Pointer[Dialog]
+	proxy     *Proxy
+	key       transactionKey
+	from      source
+	back      hop // has no transport if the request is the proxy's own
+	invite    bool
+	emergency bool
+	relayed   bool                   // the final response is the next hop's, so its ACK goes on
+	stream    atomic.Pointer[stream] // that the request was last written to
+	dialog    atomic.Pointer[Dialog]
 
 	mu       sync.Mutex
 	state    transactionState
 	listed   bool
 	request  []byte // as it was held, or as it was sent
 	response []byte // the last that went upstream
-	to       hop    // has a transport once the request has been sent
-	pick     uint32
+	out      packet // without its bytes; has a transport once the request has been sent
 
 	routed bool
 	token  string
@@ -49,7 +49,9 @@ type transaction struct {
 }
 
 func (p *Proxy) newTransaction(m *Message, back hop) *transaction {
-	return &transaction{proxy: p, key: m.key(), from: m.from, back: back.clone(), invite: m.method == "INVITE"}
+	return &transaction{
+		proxy: p, key: m.key(), from: m.from, back: back.clone(), invite: m.method == "INVITE", emergency: m.emergency,
+	}
 }
 
 func (tx *transaction) own() bool { return tx.back.transport == anyTransport }
@@ -58,10 +60,10 @@ func (tx *transaction) downstream() *listener { return tx.proxy.sides[tx.from.si
 
 func (tx *transaction) setState(next transactionState) {
 	if tx.state == held || tx.state == sent {
-		defer tx.proxy.txs.undelivered.Add(-1)
+		defer tx.proxy.undeliveredCount.Add(-1)
 	}
 	if next == held || next == sent {
-		tx.proxy.txs.undelivered.Add(1)
+		tx.proxy.undeliveredCount.Add(1)
 	}
 	tx.state = next
 }
@@ -82,7 +84,7 @@ func (tx *transaction) end() {
 func (tx *transaction) loadRequest() *Message {
 	m := messages.Get().(*Message)
 	_ = m.load(tx.proxy, tx.from, tx.request) // it parsed when it arrived
-	m.id = tx.key.id
+	m.id, m.emergency = tx.key.id, tx.emergency
 	return m
 }
 
@@ -112,17 +114,19 @@ func (tx *transaction) launch(pkt packet) (listed bool) {
 	return listed
 }
 
-// transmit sends the request for the first time.
+// transmit sends the request for the first time, or by a new way.
 func (tx *transaction) transmit(pkt packet) followUp {
-	tx.request, tx.to, tx.pick = bytes.Clone(pkt.wire), pkt.to.clone(), pkt.pick
+	tx.out = pkt.clone()
+	tx.request, tx.out.wire, tx.out.tx = tx.out.wire, nil, tx
 	tx.setState(sent)
 	tx.startRepeating()
 	return tx.sendRequest()
 }
 
 func (tx *transaction) sendRequest() followUp {
-	pkt := packet{to: tx.to, wire: tx.request, pick: tx.pick, tx: tx}
-	if err := tx.downstream().send(pkt); err != nil {
+	pkt := tx.out
+	pkt.wire = tx.request
+	if err := tx.downstream().send(&pkt); err != nil {
 		return func() { tx.proxy.undelivered(tx.from.side.other(), pkt, err) }
 	}
 	return nil
@@ -155,7 +159,7 @@ func (tx *transaction) conclude(status int, reason string) followUp {
 	}
 	tx.sendTrying()
 	m := tx.loadRequest()
-	if tx.to.transport != anyTransport {
+	if tx.out.to.transport != anyTransport {
 		m.sip.RemoveFirst("Via")
 	} else {
 		tx.request = nil
@@ -213,6 +217,9 @@ func (tx *transaction) expire() followUp {
 		return tx.repeat(now)
 	case tx.state == sent:
 		tx.proxy.note(faultTimeout, tx.from.side.other(), nil)
+		if way, ok := tx.downstream().pins.get(tx.key.id); ok {
+			tx.downstream().names.markDown(tx.out.to, way.addr)
+		}
 		if tx.invite { // the sender of any other request has given up too (RFC 4320)
 			return tx.conclude(408, "Request Timeout")
 		}
@@ -232,7 +239,7 @@ func (tx *transaction) repeat(now time.Time) followUp {
 		if tx.back.transport == udp {
 			tx.repeatResponse()
 		}
-	case tx.to.transport == udp, s != nil && s.closed.Load(): // a closed connection may have taken the request with it
+	case tx.out.to.transport == udp, s != nil && s.closed.Load(): // a closed connection may have taken the request with it
 		return tx.sendRequest()
 	}
 	return nil

@@ -63,7 +63,7 @@ func TestAbsentKeysTakeTheirDefaults(t *testing.T) {
 
 func TestSettingsReachTheOptionsOfEachPart(t *testing.T) {
 	c := parsed(t, edited(
-		"127.0.0.1:5070", "\"[::]:0\"\n    advertise: sbc.example.org",
+		"127.0.0.1:5070", "\"[::]:0\"\n    advertise: sbc.example.org\n    allow: 192.0.2.0/24",
 		"127.0.0.1:5072", "127.0.0.1:0\n    next_hop: sip:127.0.0.1:5080;transport=tcp",
 		`3869"}`, `3869"}, {address: "pcf.example.org:3868", nci_spare: trailing, mnc_order: gtp}`,
 	)+"hold: {policy: location_dependent, timeout: 2s, prack: 40ms}\npani: {keep_ue_value: true}\n")

@@ -35,7 +35,7 @@ func TestAFaultNamesFileLineAndKey(t *testing.T) {
 		{"bad choice", edited("proxy", "relay"), `c.yaml:9: rx.mode: "relay" is not one of client, proxy`},
 		{"bad boolean", minimal + "pani: {keep_ue_value: maybe}", `c.yaml:14: pani.keep_ue_value: "maybe" is not true or false`},
 		{"bad port", edited("5070", "70000"), `c.yaml:3: sip.access.listen: "127.0.0.1:70000" is not an IP address and a port`},
-		{"wildcard", edited("127.0.0.1:5070", "0.0.0.0:5070"), "c.yaml:3: sip.access.listen: 0.0.0.0:5070 is a wildcard"},
+		{"wildcard", edited("127.0.0.1:5070", "0.0.0.0:5070\n    allow: 192.0.2.1"), "c.yaml:3: sip.access.listen: 0.0.0.0:5070 is a wildcard"},
 		{"bad next hop", edited("5072", "5072\n    next_hop: a b"), "c.yaml:6: sip.core.next_hop: "},
 		{"shared port", edited("5072", "5070"), "c.yaml:5: sip.core.listen: 127.0.0.1:5070 is already taken by sip.access.listen on line 3"},
 		{"port under a wildcard", edited("127.0.0.1:3868", "0.0.0.0:5072"), "c.yaml:10: rx.listen: 0.0.0.0:5072 is already taken by sip.core.listen"},

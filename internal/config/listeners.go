@@ -1,6 +1,78 @@
 package config
 
-import "net/netip"
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"fmt"
+	"net/netip"
+	"os"
+	"slices"
+)
+
+// readAllow reads the allow key of a listener. An empty result means loopback only.
+func readAllow(s *section, listen netip.AddrPort) (allow []netip.Prefix) {
+	malformed := !values(s, "allow", &allow, prefix) && s.index("allow") >= 0
+	if len(allow) == 0 && !malformed && listen.IsValid() && !listen.Addr().IsLoopback() {
+		s.fault("listen", "%s is not loopback: add %s with the addresses or prefixes that may send to it, such as [192.0.2.10, 198.51.100.0/24]",
+			listen, s.name("allow"))
+	}
+	return allow
+}
+
+// prefix takes one address as the prefix that holds only it.
+func prefix(s string) (netip.Prefix, error) {
+	p, err := netip.ParsePrefix(s)
+	if addr, notAddr := netip.ParseAddr(s); notAddr == nil {
+		p, err = addr.Unmap().Prefix(addr.Unmap().BitLen())
+	}
+	switch {
+	case err != nil:
+		return p, fmt.Errorf(`%q is not an IP address or a prefix, such as 192.0.2.10, 198.51.100.0/24 or "2001:db8::/32"`, s)
+	case p.Addr().Is4In6():
+		return p, fmt.Errorf("%s would match nobody: write it as an IPv4 prefix", s)
+	case p != p.Masked():
+		return p, fmt.Errorf("%s has bits set beyond its length: write %s for the network or %s for one host", s, p.Masked(), p.Addr())
+	}
+	return p, nil
+}
+
+// readTLS reads cert_file, key_file and ca_file from s, a tls section, and returns nil if s is empty. The result
+// serves a client and a server alike: it shows the certificate, and requires one of the peer that ca_file vouches for.
+func readTLS(s *section) *tls.Config {
+	content := func(value string) ([]byte, error) {
+		path, err := s.file(value)
+		if err != nil {
+			return nil, err
+		}
+		return os.ReadFile(path)
+	}
+	read := optional[[]byte]
+	if len(s.entries) > 0 {
+		read = required
+	}
+	var cert, key, authorities []byte
+	found := []bool{read(s, "cert_file", &cert, content), read(s, "key_file", &key, content), read(s, "ca_file", &authorities, content)}
+	if slices.Contains(found, false) {
+		return nil
+	}
+	pair, err := tls.X509KeyPair(cert, key)
+	if err != nil {
+		s.fault("cert_file", "cannot be used with %s: %v", s.name("key_file"), err)
+		return nil
+	}
+	pool := x509.NewCertPool()
+	if !pool.AppendCertsFromPEM(authorities) {
+		s.fault("ca_file", "holds no certificate in PEM form")
+		return nil
+	}
+	return &tls.Config{
+		Certificates: []tls.Certificate{pair},
+		RootCAs:      pool,
+		ClientCAs:    pool,
+		ClientAuth:   tls.RequireAndVerifyClientCert,
+		MinVersion:   tls.VersionTLS12,
+	}
+}
 
 // checkListeners finds two listeners on one port, which would otherwise show only at start.
 func (c *Config) checkListeners(s *section) {

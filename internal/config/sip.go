@@ -1,6 +1,10 @@
 package config
 
-import "epsfb/sipfwd"
+import (
+	"net/netip"
+
+	"epsfb/sipfwd"
+)
 
 // SIP is the sip section.
 type SIP struct {
@@ -16,18 +20,22 @@ func readListener(s *section) (l sipfwd.Listener) {
 	listens := required(s, "listen", &l.Listen, listenAddress)
 	optional(s, "advertise", &l.Advertise, text)
 	optional(s, "next_hop", &l.NextHop, text)
+	l.Allow = readAllow(s, l.Listen)
 	if !listens {
 		return l
 	}
 	// Validating without the next hop first tells which key is at fault.
 	own, key := l, "listen"
-	own.NextHop = ""
+	own.NextHop, own.Allow = "", []netip.Prefix{{}}
 	if l.Advertise != "" {
 		key = "advertise"
 	}
 	if err := own.Validate(); err != nil {
 		s.fault(key, "%v", err)
-	} else if err := l.Validate(); err != nil {
+		return l
+	}
+	own.NextHop = l.NextHop
+	if err := own.Validate(); err != nil {
 		s.fault("next_hop", "%v", err)
 	}
 	return l

@@ -1,0 +1,188 @@
+package sipfwd
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"io"
+	"net"
+	"net/netip"
+	"os"
+	"time"
+
+	"epsfb/internal/outbox"
+	"epsfb/internal/sipmsg"
+)
+
+// lingerTime lets a peer read our refusal: closing with its bytes unread would reset the connection first.
+const lingerTime = 250 * time.Millisecond
+
+var (
+	errTooManyConnections = errors.New("the limit on connections is reached")
+	errNotAllowed         = errors.New("the sender is not on this side's allow-list")
+	errSlowPeer           = errors.New("a message did not arrive whole in time")
+)
+
+func (l *listener) accept(socket net.Listener, t transport) {
+	for {
+		conn, err := socket.Accept()
+		if err != nil {
+			if !l.survive(err) {
+				return
+			}
+			continue
+		}
+		if !l.admit(conn, t) {
+			_ = conn.Close()
+		}
+	}
+}
+
+func (l *listener) admit(conn net.Conn, t transport) bool {
+	p, remote := l.proxy, addrPortOf(conn.RemoteAddr())
+	if !l.allows(remote.Addr()) {
+		p.note(faultNotAllowed, l.side, errNotAllowed)
+		return false
+	}
+	if l.streams.accepted.Add(1) > int64(p.opts.MaxConnections) {
+		l.streams.accepted.Add(-1)
+		p.note(faultConnectionLimit, l.side, errTooManyConnections)
+		return false
+	}
+	return p.spawn(func() {
+		defer l.streams.accepted.Add(-1)
+		if t == tlsTCP {
+			var err error
+			if conn, err = l.handshake(tls.Server(conn, l.conf.TLS)); err != nil {
+				p.note(faultTLS, l.side, err)
+				return
+			}
+		}
+		s := &stream{key: streamKey{transport: t, remote: remote}, out: l.newOutbox(conn)}
+		l.streams.add(s)
+		l.serve(s, conn)
+	})
+}
+
+func (l *listener) handshake(conn *tls.Conn) (net.Conn, error) {
+	ctx, cancel := context.WithTimeout(l.proxy.ctx, l.proxy.opts.ConnectTimeout)
+	defer cancel()
+	if err := conn.HandshakeContext(ctx); err != nil {
+		_ = conn.NetConn().Close()
+		return nil, err
+	}
+	return conn, nil
+}
+
+func (l *listener) connect(key streamKey) (net.Conn, error) {
+	dialer := net.Dialer{Timeout: l.proxy.opts.ConnectTimeout}
+	if local := l.addr.Addr(); !local.IsUnspecified() {
+		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(local, 0))
+	}
+	conn, err := dialer.DialContext(l.proxy.ctx, "tcp", key.remote.String())
+	if err != nil || key.transport != tlsTCP {
+		return conn, err
+	}
+	conf := l.conf.TLS.Clone()
+	conf.ServerName = key.serverName
+	if conn, err = l.handshake(tls.Client(conn, conf)); err != nil {
+		l.proxy.note(faultTLS, l.side, err)
+	}
+	return conn, err
+}
+
+// dial opens the connection of s, sends what waited for it, and reads it.
+func (l *listener) dial(s *stream) {
+	defer l.streams.dialled.Add(-1)
+	conn, err := l.connect(s.key)
+	if err != nil {
+		l.streams.remove(s)
+	} else {
+		l.streams.add(s)
+	}
+	var unsent []packet
+	s.mu.Lock()
+	if err == nil {
+		s.out = l.newOutbox(conn)
+	}
+	for pkt, ok := s.waiting.pop(); ok; pkt, ok = s.waiting.pop() {
+		if err == nil {
+			err = s.out.Send(pkt.wire)
+		}
+		if err != nil {
+			unsent = append(unsent, pkt)
+		}
+	}
+	s.mu.Unlock()
+	for _, pkt := range unsent {
+		l.proxy.undelivered(l.side, pkt, err)
+	}
+	if conn != nil {
+		l.serve(s, conn)
+	}
+}
+
+func (l *listener) newOutbox(conn net.Conn) *outbox.Outbox {
+	return outbox.New(conn, outbox.Options{MaxBytes: bound(maxBacklog, true), WriteTimeout: l.proxy.opts.MessageTimeout})
+}
+
+// serve reads a connection until it ends, and then closes it.
+func (l *listener) serve(s *stream, conn net.Conn) {
+	p := l.proxy
+	defer s.out.Close()
+	defer l.streams.remove(s)
+	defer context.AfterFunc(p.ctx, func() { _ = conn.SetReadDeadline(time.Now()) })()
+
+	from := source{l.side, s.key.transport, s.key.remote}
+	framer := sipmsg.NewFramer(p.opts.MaxMessageSize)
+	m := new(Message)
+	var due time.Time // of the message that is arriving
+	for {
+		raw, ping, err := framer.Next()
+		switch {
+		case err != nil:
+			p.receive(m, from, raw, err)
+			l.streams.remove(s)
+			_ = conn.SetReadDeadline(time.Now().Add(lingerTime))
+			_, _ = io.Copy(io.Discard, conn)
+			return
+		case raw != nil:
+			due = time.Time{}
+			p.receive(m, from, raw, nil)
+		case ping:
+			_ = s.out.Send([]byte("\r\n")) // a broken connection shows on the next read
+		default:
+			if framer.Partial() && due.IsZero() {
+				due = time.Now().Add(p.opts.MessageTimeout)
+			}
+			if !l.fill(framer, s, conn, due) {
+				return
+			}
+		}
+	}
+}
+
+// fill waits for more bytes: until due if that is set, else until the connection has been idle both ways for too long.
+func (l *listener) fill(framer *sipmsg.Framer, s *stream, conn net.Conn, due time.Time) bool {
+	p, deadline := l.proxy, due
+	if due.IsZero() {
+		deadline = time.Now().Add(p.opts.IdleTimeout)
+	}
+	for {
+		// Close sets a deadline too, which this one must not undo.
+		if conn.SetReadDeadline(deadline) != nil || p.ctx.Err() != nil {
+			return false
+		}
+		if err := framer.Fill(conn); !errors.Is(err, os.ErrDeadlineExceeded) {
+			return err == nil
+		}
+		if !due.IsZero() {
+			p.note(faultSlowPeer, l.side, errSlowPeer)
+			return false
+		}
+		var idle bool
+		if deadline, idle = s.closeIfIdle(p.opts.IdleTimeout); idle {
+			return false
+		}
+	}
+}
