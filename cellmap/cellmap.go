@@ -2,7 +2,12 @@
 package cellmap
 
 import (
+	"cmp"
+	"context"
 	"errors"
+	"fmt"
+	"slices"
+	"time"
 
 	"epsfb/internal/cellfile"
 	"epsfb/internal/celltable"
@@ -28,35 +33,53 @@ func (m Match) String() string {
 	return [...]string{"none", "cell", "tac", "plmn", "default"}[m]
 }
 
-// Options says which files make the map.
+// Options says which files make the map and how to read them. Only Files is needed.
 type Options struct {
-	Files []string
+	Files       []string
+	Hex         bool              // identifiers without 0x are hexadecimal
+	GNBIDLength int               // in bits, for rows that do not give it
+	Columns     map[string]string // a header in the files, and the column that it means
+	Encoding    string            // utf-8, gbk, gb18030 or windows-1252; detected if empty
+	Sheets      []string          // of a workbook; all that are visible if empty
+	Default     Area              // for cells that match nothing
+
+	MaxShrink float64       // the share of a file's rows that a reload may lose; 0 means half
+	Settle    time.Duration // how long changed files must rest before Watch reads them; 0 means 2 s
 }
 
 // Map is a loaded cell map. It never changes, and is safe for concurrent use.
 type Map struct {
-	data *cellfile.Result
+	data     *cellfile.Result
+	fallback Area
 }
 
-// Load reads the files. Any fault in them refuses the whole map.
-func Load(o Options) (*Map, error) {
+// Load reads the files. Any fault in them refuses the whole map, and the error lists the first 20.
+func Load(o Options) (*Map, error) { return load(context.Background(), o) }
+
+func load(ctx context.Context, o Options) (*Map, error) {
 	if len(o.Files) == 0 {
 		return nil, errors.New("no cell map file is named")
 	}
-	data, err := cellfile.Read(o.Files)
+	if o.Default != (Area{}) {
+		for _, code := range []string{o.Default.Code, o.Default.Region} {
+			if err := cellfile.CheckCode(code); err != nil {
+				return nil, fmt.Errorf("default area: %q %w", code, err)
+			}
+		}
+	}
+	data, err := cellfile.Read(ctx, o.Files, cellfile.Options{
+		Hex: o.Hex, GNBIDLength: o.GNBIDLength, Columns: o.Columns, Encoding: o.Encoding, Sheets: o.Sheets,
+	})
 	if err != nil {
 		return nil, err
 	}
-	return &Map{data: data}, nil
+	return &Map{data: data, fallback: o.Default}, nil
 }
-
-// Rows returns the number of rows.
-func (m *Map) Rows() int { return m.data.Rows }
 
 // Lookup returns the area of the most specific row that covers l.
 // The cell and the tracking area are each sought under their own PLMN.
 func (m *Map) Lookup(l radio.Location) (Area, Match) {
-	if l.RAT != radio.NR && l.RAT != radio.LTE {
+	if l.RAT != radio.NR && l.RAT != radio.LTE || !l.Known() {
 		return Area{}, NoMatch
 	}
 	if area, ok := m.get(celltable.Cell, l.RAT, l.Cell.PLMN, uint64(l.Cell.ID)); ok {
@@ -70,6 +93,9 @@ func (m *Map) Lookup(l radio.Location) (Area, Match) {
 			return area, MatchPLMN
 		}
 	}
+	if m.fallback != (Area{}) {
+		return m.fallback, MatchDefault
+	}
 	return Area{}, NoMatch
 }
 
@@ -82,4 +108,52 @@ func (m *Map) get(kind celltable.Kind, rat radio.RAT, plmn radio.PLMN, id uint64
 		return Area{}, false
 	}
 	return Area(m.data.Areas[row.Area]), true
+}
+
+// Areas returns each area that Lookup can give, the default too, in order.
+func (m *Map) Areas() []Area {
+	areas := make([]Area, 0, len(m.data.Areas)+1)
+	for _, a := range m.data.Areas {
+		areas = append(areas, Area(a))
+	}
+	if m.fallback != (Area{}) {
+		areas = append(areas, m.fallback)
+	}
+	slices.SortFunc(areas, func(a, b Area) int { return cmp.Or(cmp.Compare(a.Code, b.Code), cmp.Compare(a.Region, b.Region)) })
+	return slices.Compact(areas)
+}
+
+// Rows returns the number of rows in the files.
+func (m *Map) Rows() int { return m.data.Counts.Cells + m.data.Counts.TACs + m.data.Counts.PLMNs }
+
+// Counts are rows by kind, and again by RAT. A row for both RATs counts under each.
+type Counts struct{ Cells, TACs, PLMNs, NR, LTE int }
+
+// Source is a text file or a sheet, and how it was read. The strings are for people.
+type Source struct {
+	Name, Format, Base string
+	Rows               int
+}
+
+// Summary describes a map.
+type Summary struct {
+	Counts   Counts
+	Sources  []Source
+	Default  Area
+	Warnings []string // what was accepted but deserves a look
+}
+
+// Summary tells how the files were read.
+func (m *Map) Summary() Summary {
+	s := Summary{Counts: Counts(m.data.Counts), Default: m.fallback, Warnings: slices.Clone(m.data.Warnings)}
+	for _, source := range m.data.Sources {
+		s.Sources = append(s.Sources, Source{source.Name, source.Format, source.Base, source.Rows})
+	}
+	if s.Counts.NR == 0 {
+		s.Warnings = append(s.Warnings, "the map has no NR rows, so the early 5G report of a fallback call finds no area of its own")
+	}
+	if s.Counts.LTE == 0 {
+		s.Warnings = append(s.Warnings, "the map has no LTE rows, so VoLTE calls find no area of their own")
+	}
+	return s
 }

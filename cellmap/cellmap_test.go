@@ -29,7 +29,7 @@ func file(t testing.TB, content string) string {
 	return write(t, filepath.Join(t.TempDir(), "cells.csv"), content)
 }
 
-func load(t testing.TB, o Options, contents ...string) *Map {
+func loaded(t testing.TB, o Options, contents ...string) *Map {
 	t.Helper()
 	for _, content := range contents {
 		o.Files = append(o.Files, file(t, content))
@@ -67,7 +67,7 @@ func expect(t testing.TB, f finder, cell, want string) {
 }
 
 func TestMostSpecificRowWins(t *testing.T) {
-	m := load(t, Options{}, header+"NR,460,01,,,010,000\nNR,460,01,0xDE0400,,025,000\n"+nrRow+lteRow)
+	m := loaded(t, Options{}, header+"NR,460,01,,,010,000\nNR,460,01,0xDE0400,,025,000\n"+nrRow+lteRow)
 	for cell, want := range map[string]string{
 		nrCell:                  "025/250 cell",
 		"46001000001DE0575000":  "025/250 cell", // whatever the tracking area
@@ -84,7 +84,7 @@ func TestMostSpecificRowWins(t *testing.T) {
 }
 
 func TestCellAndTrackingAreaAreSoughtUnderTheirOwnPLMNs(t *testing.T) {
-	m := load(t, Options{}, header+nrRow+"NR,460,11,7,,021,007\nNR,460,11,0,,021,000\nNR,460,11,,,021,999\n")
+	m := loaded(t, Options{}, header+nrRow+"NR,460,11,7,,021,007\nNR,460,11,0,,021,000\nNR,460,11,,,021,999\n")
 	host := at(t, nrCell).Cell
 	guest := at(t, "46011000007000000000").TAI
 	for _, tc := range []struct {
@@ -106,7 +106,7 @@ func TestCellAndTrackingAreaAreSoughtUnderTheirOwnPLMNs(t *testing.T) {
 }
 
 func TestSampleMapHoldsThePapersCells(t *testing.T) {
-	m := load(t, Options{Files: []string{"../configs/cells.csv"}})
+	m := loaded(t, Options{Files: []string{"../configs/cells.csv"}})
 	expect(t, m, nrCell, "025/250 cell")
 	expect(t, m, lteCell, "025/251 cell")
 }

@@ -1,58 +1,128 @@
 package cellmap
 
 import (
+	"cmp"
+	"context"
+	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"epsfb/internal/radio"
 )
 
+const (
+	defaultMaxShrink = 0.5
+	defaultSettle    = 2 * time.Second
+
+	// Whoever asks for a reload says that the files are ready, so they need rest only long enough to show a running copy.
+	briefRest = 200 * time.Millisecond
+)
+
+var errChanging = errors.New("a cell map file is still being written; reload when it is complete")
+
 // Store serves a map and replaces it whole. It is safe for concurrent use.
 type Store struct {
-	options   Options
-	current   atomic.Pointer[Map]
-	status    atomic.Pointer[Status]
+	options Options
+	current atomic.Pointer[Map]
+	status  atomic.Pointer[Status]
+
 	reloading sync.Mutex
+	tried     stamps // the files as they were at the last attempt, good or bad
 }
 
-// Status describes the map in service and the last attempt to replace it.
+// Status describes the map in service and the attempts to replace it.
 type Status struct {
-	LastReloadOK bool
-	Rows         int
+	Rows     int
+	Counts   Counts
+	LoadedAt time.Time
+	LoadTime time.Duration
+
+	LastReloadOK  bool // true before the first reload
+	LastError     error
+	Reloads       uint64 // that succeeded
+	FailedReloads uint64
 }
 
 // Open loads the first map.
 func Open(o Options) (*Store, error) {
+	o.MaxShrink, o.Settle = cmp.Or(o.MaxShrink, defaultMaxShrink), cmp.Or(o.Settle, defaultSettle)
+	if !(o.MaxShrink > 0 && o.MaxShrink <= 1) || o.Settle < time.Millisecond {
+		return nil, fmt.Errorf("MaxShrink %v must be from 0 to 1, and Settle %v at least 1ms", o.MaxShrink, o.Settle)
+	}
+	// If the files change meanwhile, Watch sees that they differ from these stamps.
+	s := &Store{options: o, tried: stat(o.Files)}
+	began := time.Now()
 	m, err := Load(o)
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{options: o}
-	s.current.Store(m)
-	s.status.Store(&Status{LastReloadOK: true, Rows: m.Rows()})
+	s.serve(m, began, Status{})
 	return s, nil
 }
 
 // Lookup is [Map.Lookup] on the map in service. It takes no lock and allocates nothing.
 func (s *Store) Lookup(l radio.Location) (Area, Match) { return s.current.Load().Lookup(l) }
 
+// Summary is [Map.Summary] of the map in service.
+func (s *Store) Summary() Summary { return s.current.Load().Summary() }
+
 // Status never waits for a reload.
 func (s *Store) Status() Status { return *s.status.Load() }
 
-// Reload reads the files again. After an error the old map goes on serving.
-// Unless force is set, a map that lost more than half of its rows is an error.
+// Reload reads the files again. After an error the old map goes on serving. Unless force is set, it is
+// an error if a file lost more than MaxShrink of its rows, or if its last row may be cut short.
 func (s *Store) Reload(force bool) error {
 	s.reloading.Lock()
 	defer s.reloading.Unlock()
-	old := s.current.Load()
-	m, err := Load(s.options)
-	if err == nil && !force && m.Rows()*2 < old.Rows() {
-		err = fmt.Errorf("the map shrank from %d rows to %d; force the reload if that is meant", old.Rows(), m.Rows())
+	files := stat(s.options.Files)
+	rest := min(briefRest, s.options.Settle)
+	time.Sleep(min(rest, rest-time.Since(files.newest())))
+	return s.reload(context.Background(), files, force)
+}
+
+// reload needs s.reloading. It fails unless the files still match their stamps when they have been read.
+func (s *Store) reload(ctx context.Context, files stamps, force bool) error {
+	began := time.Now()
+	m, err := load(ctx, s.options)
+	switch {
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case !files.equal(stat(s.options.Files)):
+		err = errChanging
+	case err == nil && !force:
+		err = s.checkWhole(m)
 	}
-	if err == nil {
-		s.current.Store(m)
+	s.tried = files
+	status := s.Status()
+	if err != nil {
+		status.LastReloadOK, status.LastError = false, err
+		status.FailedReloads++
+		s.status.Store(&status)
+		return err
 	}
-	s.status.Store(&Status{LastReloadOK: err == nil, Rows: s.current.Load().Rows()})
-	return err
+	status.Reloads++
+	s.serve(m, began, status)
+	return nil
+}
+
+// checkWhole judges each file alone, or the loss of a small province would hide in a national total.
+func (s *Store) checkWhole(m *Map) error {
+	old := s.current.Load().data
+	for i, f := range m.data.Files {
+		if had := old.Files[i].Rows; float64(had-f.Rows)/float64(had) > s.options.MaxShrink {
+			return fmt.Errorf("%s: shrank from %d rows to %d, by more than %.4g%%; if that is meant, force the reload (POST /-/reload?force=true)",
+				f.Path, had, f.Rows, 100*s.options.MaxShrink)
+		}
+	}
+	return m.data.CheckTails(old)
+}
+
+func (s *Store) serve(m *Map, began time.Time, status Status) {
+	status.Rows, status.Counts = m.Rows(), Counts(m.data.Counts)
+	status.LoadedAt, status.LoadTime = time.Now(), time.Since(began)
+	status.LastReloadOK, status.LastError = true, nil
+	s.current.Store(m)
+	s.status.Store(&status)
 }

@@ -1,134 +1,177 @@
-// Package cellfile turns the rows of cell map files into a table.
+// Package cellfile turns the rows of cell map files into a table. It refuses what it would have to guess.
 package cellfile
 
 import (
-	"encoding/csv"
+	"context"
 	"errors"
 	"fmt"
-	"io"
-	"os"
-	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"epsfb/internal/celltable"
 	"epsfb/internal/radio"
+	"epsfb/internal/sheet"
 )
+
+// maxLines bounds all the files of a map together.
+const maxLines = 100_000_000
 
 // Area is an area code and a region code.
 type Area struct{ Code, Region string }
 
+// Counts are rows by kind, and again by RAT. A row for both RATs counts under each.
+type Counts struct{ Cells, TACs, PLMNs, NR, LTE int }
+
+// Source is a text file or a sheet that was read.
+type Source struct {
+	Name, Format, Base string
+	Rows               int
+	linesBefore        uint32
+}
+
+// File is one of the files.
+type File struct {
+	Path   string
+	Rows   int
+	widths [roles]int // of the longest value in each column
+	tail   *tail
+}
+
 // Result is what a set of files holds.
 type Result struct {
-	Table *celltable.Table
-	Areas []Area // indexed by a row's Area
-	Rows  int
+	Table    *celltable.Table
+	Areas    []Area // indexed by a row's Area
+	Counts   Counts
+	Files    []File
+	Sources  []Source
+	Warnings []string
 }
-
-var (
-	header = []string{"rat", "mcc", "mnc", "tac", "cell_id", "area_code", "region_code"}
-	label  = regexp.MustCompile(`^[0-9A-Za-z]([0-9A-Za-z-]{0,61}[0-9A-Za-z])?$`)
-)
 
 type reader struct {
-	Result
-	builder celltable.Builder
-	index   map[Area]uint32
+	*Result
+	options    Options
+	vocabulary vocabulary
+	builder    celltable.Builder
+	areaIndex  map[Area]uint32
+	lines      uint32 // in the sheets already read
+	lineLimit  int
+	faults     faults
 }
 
-// Read reads the files as one map.
-func Read(paths []string) (*Result, error) {
-	r := reader{index: map[Area]uint32{}}
-	for _, path := range paths {
-		if err := r.file(path); err != nil {
-			return nil, err
-		}
+// errStop ends reading once enough has gone wrong.
+var errStop = errors.New("stop reading")
+
+// Read reads the files as one map. Its error lists the first faults, one on each line.
+func Read(ctx context.Context, paths []string, o Options) (*Result, error) {
+	return read(ctx, paths, o, maxLines)
+}
+
+func read(ctx context.Context, paths []string, o Options, lineLimit int) (*Result, error) {
+	if err := o.check(); err != nil {
+		return nil, err
 	}
-	names := strings.Join(paths, ", ")
-	if r.Rows == 0 {
-		return nil, fmt.Errorf("%s: no rows", names)
-	}
-	var err error
-	r.Table = r.builder.Build(func(first, second celltable.Row) {
-		if err == nil {
-			err = fmt.Errorf("%s: lines %d and %d give %s two areas", names, first.Line, second.Line, first.Key)
-		}
-	})
+	v, err := newVocabulary(o.Columns)
 	if err != nil {
 		return nil, err
 	}
-	result := r.Result
-	return &result, nil
+	r := reader{Result: &Result{}, options: o, vocabulary: v, areaIndex: map[Area]uint32{}, lineLimit: lineLimit}
+	for _, path := range paths {
+		if !r.file(ctx, path) {
+			break
+		}
+	}
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	table, conflicts := r.builder.Build(maxFaults + 1)
+	for _, c := range conflicts {
+		r.faults = append(r.faults, r.conflict(c))
+	}
+	if len(r.faults) > 0 {
+		return nil, r.faults.sorted()
+	}
+	r.Table = table
+	return r.Result, nil
 }
 
-func (r *reader) file(path string) error {
-	f, err := os.Open(path)
-	if err != nil {
+// file reports whether reading should go on.
+func (r *reader) file(ctx context.Context, path string) bool {
+	file := File{Path: path}
+	before := len(r.faults)
+	var passedOver faults
+	o := sheet.Options{
+		Encoding: r.options.Encoding,
+		Sheets:   r.options.Sheets,
+		Score:    r.vocabulary.score,
+		Warn:     func(text string) { r.Warnings = append(r.Warnings, path+": "+text) },
+	}
+	err := sheet.Read(path, o, func(s sheet.Sheet) error {
+		t := newTable(r, &file, s)
+		err := t.read(ctx)
+		passedOver = append(passedOver, t.passedOver...)
 		return err
+	})
+	switch e, _ := errors.AsType[*sheet.Error](err); {
+	case errors.Is(err, errStop):
+		return false
+	case e != nil && e.Line > 0:
+		r.faults = append(r.faults, fault{r.lines, fmt.Sprintf("%s: line %d", path, e.Line), e.Error()})
+	case err != nil:
+		r.faults = append(r.faults, fault{r.lines, path, err.Error()})
+	case len(r.faults) > before:
+	case file.Rows == 0 && len(passedOver) > 0:
+		r.faults = append(r.faults, passedOver...)
+	case file.Rows == 0:
+		r.faults = append(r.faults, fault{r.lines, path, "no rows; a cell map needs a header and at least one row below it"})
 	}
-	defer f.Close()
-	records := csv.NewReader(f)
-	records.Comment, records.ReuseRecord = '#', true
-	if fields, err := records.Read(); err != nil || !slices.Equal(fields, header) {
-		return fmt.Errorf("%s: the first line must be %s", path, strings.Join(header, ","))
+	if t := file.tail; t != nil && t.width < file.widths[t.role] {
+		r.Warnings = append(r.Warnings, t.doubt()+"; if it is whole, end the line")
 	}
-	for {
-		fields, err := records.Read()
-		if errors.Is(err, io.EOF) {
-			return nil
-		} else if err != nil {
-			return fmt.Errorf("%s: %w", path, err)
-		}
-		line, _ := records.FieldPos(0)
-		if err := r.row(fields, line); err != nil {
-			return fmt.Errorf("%s: line %d: %w", path, line, err)
-		}
-	}
+	r.Files = append(r.Files, file)
+	return true
 }
 
-func (r *reader) row(f []string, line int) error {
-	rat, maxTAC, maxCell := radio.NR, radio.MaxNRTAC, radio.MaxNRCell
-	if f[0] == "LTE" {
-		rat, maxTAC, maxCell = radio.LTE, radio.MaxLTETAC, radio.MaxLTECell
-	} else if f[0] != "NR" {
-		return fmt.Errorf("rat: %q is neither NR nor LTE", f[0])
+// add reports whether the row's area is new.
+func (r *reader) add(row row, line uint32) bool {
+	area, known := r.areaIndex[row.area]
+	if !known {
+		own := Area{strings.Clone(row.area.Code), strings.Clone(row.area.Region)} // not slices of the whole line
+		area = uint32(len(r.Areas))
+		r.areaIndex[own], r.Areas = area, append(r.Areas, own)
 	}
-	mcc, errMCC := strconv.Atoi(f[1])
-	mnc, errMNC := strconv.Atoi(f[2])
-	plmn, ok := radio.NewPLMN(mcc, mnc, len(f[2]))
-	if errMCC != nil || errMNC != nil || !ok {
-		return fmt.Errorf("mcc, mnc: %q, %q is not a PLMN", f[1], f[2])
+	for _, rat := range row.rats() {
+		first, last := row.keys(rat)
+		if first == last {
+			r.builder.Add(celltable.Row{Key: first, Area: area, TAC: row.tac}, line)
+		} else {
+			r.builder.AddRange(celltable.Range{First: first, Last: last, Area: area}, line)
+		}
+		if rat == radio.NR {
+			r.Counts.NR++
+		} else {
+			r.Counts.LTE++
+		}
 	}
-	key := celltable.NewKey(celltable.PLMN, rat, plmn, 0)
-	for _, id := range []struct {
-		column int
-		kind   celltable.Kind
-		max    uint64
-	}{{3, celltable.TAC, uint64(maxTAC)}, {4, celltable.Cell, uint64(maxCell)}} {
-		if f[id.column] == "" {
-			continue
-		}
-		digits, base := f[id.column], 10
-		if hex, ok := strings.CutPrefix(digits, "0x"); ok {
-			digits, base = hex, 16
-		}
-		n, err := strconv.ParseUint(digits, base, 64)
-		if err != nil || n > id.max {
-			return fmt.Errorf("%s: %q is not a number from 0 to 0x%X", header[id.column], f[id.column], id.max)
-		}
-		key = celltable.NewKey(id.kind, rat, plmn, n)
+	switch row.kind {
+	case celltable.Cell:
+		r.Counts.Cells++
+	case celltable.TAC:
+		r.Counts.TACs++
+	case celltable.PLMN:
+		r.Counts.PLMNs++
 	}
-	area := Area{f[5], f[6]}
-	index, ok := r.index[area]
-	if !ok {
-		if !label.MatchString(area.Code) || !label.MatchString(area.Region) {
-			return fmt.Errorf("area_code, region_code: %q, %q could not stand in a host name", area.Code, area.Region)
-		}
-		index = uint32(len(r.Areas))
-		r.index[area], r.Areas = index, append(r.Areas, area)
+	return !known
+}
+
+var servedRATs = []radio.RAT{radio.NR, radio.LTE}
+
+func (r row) rats() []radio.RAT {
+	if i := slices.Index(servedRATs, r.rat); i >= 0 {
+		return servedRATs[i : i+1]
 	}
-	r.builder.Add(celltable.Row{Key: key, Area: index, Line: uint32(line)})
-	r.Rows++
-	return nil
+	return servedRATs
+}
+
+func (r row) keys(rat radio.RAT) (first, last celltable.Key) {
+	return celltable.NewKey(r.kind, rat, r.plmn, r.first), celltable.NewKey(r.kind, rat, r.plmn, r.last)
 }

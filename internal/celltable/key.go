@@ -64,3 +64,16 @@ func (k Key) String() string {
 		return fmt.Sprintf("%s PLMN %s", k.RAT(), k.PLMN())
 	}
 }
+
+// Fields returns k as the rat, mcc, mnc, tac and cell_id of a cell map row.
+func (k Key) Fields(tac radio.TAC) []string {
+	plmn := k.PLMN()
+	fields := []string{k.RAT().String(), fmt.Sprintf("%03d", plmn.MCC()), fmt.Sprintf("%0*d", plmn.MNCDigits(), plmn.MNC()), "", ""}
+	if tac != NoTAC {
+		fields[3] = fmt.Sprintf("0x%X", uint32(tac))
+	}
+	if k.Kind() == Cell {
+		fields[4] = fmt.Sprintf("0x%X", k.ID())
+	}
+	return fields
+}

@@ -1,24 +1,60 @@
 package celltable
 
-import "math/bits"
+import (
+	"iter"
+	"math/bits"
+	"sort"
+
+	"epsfb/internal/radio"
+)
+
+// NoTAC stands for a tracking area that the map does not give.
+const NoTAC = radio.MaxNRTAC + 1
 
 // Row gives a key its area.
 type Row struct {
 	Key  Key
-	Area uint32 // an index into the caller's list of areas
-	Line uint32 // where the row was read; it fills what would be padding
+	Area uint32    // an index into the caller's list of areas
+	TAC  radio.TAC // a cell's: not for look-up, but it tells what would cover the cell without this row
+}
+
+// Range gives an area to the tracking areas from First to Last.
+type Range struct {
+	First, Last Key
+	Area        uint32
+	line        uint32
 }
 
 // Table finds rows by key. It never changes once built.
 type Table struct {
-	slots []Row // open addressing with linear probing; a zero key is a free slot
+	slots  []Row   // open addressing with linear probing; a zero key is a free slot
+	ranges []Range // sorted and disjoint; not hashed, because one row may span 16 million TACs
 }
 
-// Get returns the row for k.
+// Get returns the row that covers k.
 func (t *Table) Get(k Key) (Row, bool) {
-	r := t.slot(k)
-	return *r, r.Key != 0
+	if r := t.slot(k); r.Key != 0 {
+		return *r, true
+	}
+	if r := t.rangeOf(k); r != nil {
+		return Row{Key: k, Area: r.Area}, true
+	}
+	return Row{}, false
 }
+
+// Rows yields every row but the ranges, in no order.
+func (t *Table) Rows() iter.Seq[Row] {
+	return func(yield func(Row) bool) {
+		for _, r := range t.slots {
+			if r.Key != 0 && !yield(r) {
+				return
+			}
+		}
+	}
+}
+
+// Ranges returns the ranges, which the caller must not change.
+func (t *Table) Ranges() []Range { return t.ranges }
 
 // slot returns the slot that holds k, or the free one where it belongs.
 func (t *Table) slot(k Key) *Row {
@@ -36,36 +72,13 @@ func (t *Table) slot(k Key) *Row {
 	}
 }
 
-// Builder collects rows, so that the table is allocated once and at its final size.
-type Builder struct {
-	chunks [][]Row
-	rows   int
-}
-
-const chunkRows = 1 << 12
-
-// Add adds a row.
-func (b *Builder) Add(r Row) {
-	if b.rows%chunkRows == 0 {
-		b.chunks = append(b.chunks, make([]Row, 0, chunkRows))
+func (t *Table) rangeOf(k Key) *Range {
+	if k.Kind() != TAC {
+		return nil
 	}
-	last := &b.chunks[len(b.chunks)-1]
-	*last = append(*last, r)
-	b.rows++
-}
-
-// Build returns the table. It calls conflict for each row that gives an earlier row's key another area.
-func (b *Builder) Build(conflict func(first, second Row)) *Table {
-	t := &Table{slots: make([]Row, b.rows*5/3+1)} // at most 60% full
-	for _, chunk := range b.chunks {
-		for _, r := range chunk {
-			switch s := t.slot(r.Key); {
-			case s.Key == 0:
-				*s = r
-			case s.Area != r.Area:
-				conflict(*s, r)
-			}
-		}
+	i := sort.Search(len(t.ranges), func(i int) bool { return t.ranges[i].Last >= k })
+	if i < len(t.ranges) && t.ranges[i].First <= k {
+		return &t.ranges[i]
 	}
-	return t
+	return nil
 }

@@ -1,16 +1,29 @@
 package sidecar
 
 import (
+	"context"
+	"io"
+	"sync"
+
 	"go.uber.org/zap"
 
 	"epsfb/cellmap"
 	"epsfb/internal/config"
+	"epsfb/internal/radio"
+	"epsfb/internal/unmapped"
 )
 
-// cells is the cell map that calls are looked up in.
+// unmappedCells is how many cells without a row are remembered.
+const unmappedCells = 1000
+
+// cells is the cell map that calls are looked up in, and the list of what it lacks.
 type cells struct {
 	*cellmap.Store
-	log *zap.Logger
+	log      *zap.Logger
+	unmapped *unmapped.List
+
+	stopWatching context.CancelFunc
+	watching     sync.WaitGroup
 }
 
 func openCells(cfg config.CellMap, log *zap.Logger) (*cells, error) {
@@ -18,16 +31,56 @@ func openCells(cfg config.CellMap, log *zap.Logger) (*cells, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &cells{Store: store, log: log}, nil
+	ctx, cancel := context.WithCancel(context.Background())
+	c := &cells{Store: store, log: log, unmapped: unmapped.New(unmappedCells), stopWatching: cancel}
+	c.announce("cell map loaded")
+	if cfg.Watch {
+		c.watching.Go(func() { store.Watch(ctx, c.reloaded) })
+	}
+	return c, nil
 }
+
+// Lookup also notes a location that no row covers.
+func (c *cells) Lookup(l radio.Location) (cellmap.Area, cellmap.Match) {
+	area, match := c.Store.Lookup(l)
+	if !isRow(match) {
+		c.unmapped.Note(l)
+	}
+	return area, match
+}
+
+func isRow(m cellmap.Match) bool { return m != cellmap.NoMatch && m != cellmap.MatchDefault }
+
+// WriteUnmapped writes the unmapped cells that were seen most, as CSV rows of a cell map without their codes.
+func (s *Sidecar) WriteUnmapped(w io.Writer) error { return s.cells.unmapped.WriteCSV(w) }
 
 func (c *cells) reload(force bool) error {
-	if err := c.Reload(force); err != nil {
-		c.log.Error("cell map not reloaded; the old one keeps serving", zap.Error(err))
-		return err
-	}
-	c.log.Info("cell map reloaded", zap.Int("rows", c.Status().Rows))
-	return nil
+	err := c.Reload(force)
+	c.reloaded(err)
+	return err
 }
 
-func (c *cells) close() {}
+func (c *cells) reloaded(err error) {
+	if err != nil {
+		c.log.Error("cell map not reloaded; the old one keeps serving", zap.Error(err))
+		return
+	}
+	c.unmapped.Forget(func(l radio.Location) bool {
+		_, match := c.Store.Lookup(l)
+		return isRow(match)
+	})
+	c.announce("cell map reloaded")
+}
+
+func (c *cells) announce(message string) {
+	status := c.Status()
+	c.log.Info(message, zap.Int("rows", status.Rows), zap.Duration("took", status.LoadTime))
+	for _, warning := range c.Summary().Warnings {
+		c.log.Warn("cell map deserves a look", zap.String("warning", warning))
+	}
+}
+
+func (c *cells) close() {
+	c.stopWatching()
+	c.watching.Wait()
+}

@@ -1,0 +1,51 @@
+package cellfile
+
+import (
+	"fmt"
+	"strings"
+)
+
+// tail is a last row that stops, with no line end, in a column that matters. Many whole files end so,
+// but so does one whose writer died: region 251 cut to 25 would be read as 025.
+type tail struct {
+	place string
+	row   row
+	role  role
+	width int
+}
+
+func (t *tail) doubt() string {
+	return t.place + ": the file stops here without a line end, and the value is shorter than others in its column, so it may be cut short"
+}
+
+func newTail(place string, r row, column role, value string) *tail {
+	complete := column == colRAT || r.plmn.MCC() == china &&
+		(column == colArea && isChineseAreaCode(r.area.Code) || column == colRegion && isDigits(value) && len(value) == 3)
+	if column == unused || complete {
+		return nil
+	}
+	r.area = Area{strings.Clone(r.area.Code), strings.Clone(r.area.Region)}
+	return &tail{place, r, column, len(value)}
+}
+
+// CheckTails refuses a last row that may be cut short, unless old, read from the same paths, already says the same.
+func (r *Result) CheckTails(old *Result) error {
+	for i, f := range r.Files {
+		if t := f.tail; t != nil && t.width < max(f.widths[t.role], old.Files[i].widths[t.role]) && !old.agrees(t.row) {
+			return fmt.Errorf("%s; if it is whole, end the line or force the reload", t.doubt())
+		}
+	}
+	return nil
+}
+
+func (r *Result) agrees(with row) bool {
+	for _, rat := range with.rats() {
+		first, last := with.keys(rat)
+		a, okFirst := r.Table.Get(first)
+		b, okLast := r.Table.Get(last)
+		if !okFirst || !okLast || a.Area != b.Area || r.Areas[a.Area] != with.area {
+			return false
+		}
+	}
+	return true
+}

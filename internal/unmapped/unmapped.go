@@ -1,0 +1,132 @@
+// Package unmapped counts, in bounded memory, the cells that the cell map lacks.
+package unmapped
+
+import (
+	"cmp"
+	"container/heap"
+	"encoding/csv"
+	"io"
+	"slices"
+	"strconv"
+	"sync"
+
+	"epsfb/internal/celltable"
+	"epsfb/internal/radio"
+)
+
+// List keeps the cells seen most, by the Space-Saving algorithm: when it is full, a newcomer takes the place
+// and the weight of the lightest entry. A cell with more than 1/size of all sightings is never lost.
+// It is safe for concurrent use.
+type List struct {
+	mu      sync.Mutex
+	size    int
+	entries byWeight
+	index   map[celltable.Key]*entry
+}
+
+type entry struct {
+	key      celltable.Key
+	location radio.Location
+	weight   uint64 // with what it inherited
+	seen     uint64 // since it entered
+	position int
+}
+
+// New returns a list of at most size cells.
+func New(size int) *List {
+	return &List{size: size, index: make(map[celltable.Key]*entry, size)}
+}
+
+// Note counts one sighting of a cell, or of a tracking area that was reported without one.
+// It never waits: a sighting while the list is busy goes uncounted, because a call must not be delayed for it.
+func (l *List) Note(at radio.Location) {
+	var key celltable.Key
+	switch {
+	case at.RAT != radio.NR && at.RAT != radio.LTE:
+		return
+	case at.HasCell():
+		key = celltable.NewKey(celltable.Cell, at.RAT, at.Cell.PLMN, uint64(at.Cell.ID))
+	case rowTAC(at) != celltable.NoTAC:
+		key = celltable.NewKey(celltable.TAC, at.RAT, at.TAI.PLMN, uint64(at.TAI.TAC))
+	default:
+		return
+	}
+	if !l.mu.TryLock() {
+		return
+	}
+	defer l.mu.Unlock()
+	e := l.index[key]
+	if e == nil {
+		if len(l.entries) < l.size {
+			e = &entry{}
+			heap.Push(&l.entries, e)
+		} else {
+			e = l.entries[0]
+			delete(l.index, e.key)
+		}
+		e.key, e.seen, l.index[key] = key, 0, e
+	}
+	e.location = at
+	e.weight++
+	e.seen++
+	heap.Fix(&l.entries, e.position)
+}
+
+// rowTAC leaves out the 24-bit TAC of E-UTRA on a 5G core, which an LTE row cannot hold.
+func rowTAC(at radio.Location) radio.TAC {
+	if !at.HasTAI() || at.RAT == radio.LTE && at.TAI.TAC > radio.MaxLTETAC {
+		return celltable.NoTAC
+	}
+	return at.TAI.TAC
+}
+
+// Forget drops the cells that are now mapped, which makes room for others.
+func (l *List) Forget(mapped func(radio.Location) bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for key, e := range l.index {
+		if mapped(e.location) {
+			heap.Remove(&l.entries, e.position)
+			delete(l.index, key)
+		}
+	}
+}
+
+// WriteCSV writes the list, most seen first, as a cell map whose codes are still to be filled in.
+// Every field is made from a number, so none can be a spreadsheet formula.
+func (l *List) WriteCSV(w io.Writer) error {
+	l.mu.Lock()
+	entries := make([]entry, len(l.entries))
+	for i, e := range l.entries {
+		entries[i] = *e
+	}
+	l.mu.Unlock()
+	slices.SortFunc(entries, func(a, b entry) int { return cmp.Or(cmp.Compare(b.seen, a.seen), cmp.Compare(a.key, b.key)) })
+	rows := [][]string{{"rat", "mcc", "mnc", "tac", "cell_id", "area_code", "region_code", "seen"}}
+	for _, e := range entries {
+		rows = append(rows, append(e.key.Fields(rowTAC(e.location)), "", "", strconv.FormatUint(e.seen, 10)))
+	}
+	return csv.NewWriter(w).WriteAll(rows)
+}
+
+type byWeight []*entry
+
+func (h byWeight) Len() int           { return len(h) }
+func (h byWeight) Less(i, j int) bool { return h[i].weight < h[j].weight }
+
+func (h byWeight) Swap(i, j int) {
+	h[i], h[j] = h[j], h[i]
+	h[i].position, h[j].position = i, j
+}
+
+func (h *byWeight) Push(x any) {
+	e := x.(*entry)
+	e.position = len(*h)
+	*h = append(*h, e)
+}
+
+func (h *byWeight) Pop() any {
+	last := (*h)[len(*h)-1]
+	*h = (*h)[:len(*h)-1]
+	return last
+}
