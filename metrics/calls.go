@@ -8,8 +8,6 @@ import (
 
 	"epsfb/cellmap"
 	"epsfb/internal/call"
-	"epsfb/internal/radio"
-	"epsfb/rx"
 )
 
 // The buckets are densest around what a network shows: 60 to 130 ms for an answer or an early report, about 1 s for a
@@ -97,17 +95,17 @@ func (m *Metrics) ObserveCall(n *call.Note) {
 }
 
 func (s *callSeries) observeReport(n *call.Note) {
-	r, seconds := &n.Report, n.Elapsed.Seconds()
-	if r.First && (r.Kind == rx.Accepted || r.Kind == rx.Refused) {
+	seconds := n.Elapsed.Seconds()
+	if n.News&call.NewAnswer != 0 {
 		s.answer.Observe(seconds)
 	}
-	if r.Location.Known() && r.Location.RAT == radio.NR {
+	if n.News&call.NewNR != 0 {
 		s.nrReport.Observe(seconds)
 	}
-	if r.Location.Known() && r.Location.RAT == radio.LTE {
+	if n.News&call.NewLTE != 0 {
 		s.lteReport.Observe(seconds)
 	}
-	if r.Fallback {
+	if n.News&call.NewFallback != 0 {
 		s.fallbackReport.Observe(seconds)
 	}
 }

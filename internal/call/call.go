@@ -38,10 +38,14 @@ type call struct {
 	failedSeq uint32 // the CSeq of that INVITE
 	lifetime  time.Duration
 	emergency bool
+	needless  bool // the number is routed without a location
+	plain     bool // left out of the roll-out
 
 	sessions []rx.SessionID // the P-CSCF's
 	asked    bool           // one of them asks for the location
-	hopeless Reason         // the sign that no location will come
+	told     News
+	own      *ownSession
+	hopeless Reason // the sign that no location will come
 
 	carried     radio.Location // by the initial INVITE, and so by its retransmissions
 	carriedMark bool
@@ -51,8 +55,8 @@ type call struct {
 
 	askedAt, invitedAt, leftAt, rangAt Instant
 	// The deadlines. Zero is none.
-	holdUntil, seekUntil, expires Instant
-	timer                         timerSlot
+	openAt, holdUntil, seekUntil, expires Instant
+	timer                                 timerSlot
 }
 
 // newCall returns nil when the table is full.
@@ -66,7 +70,7 @@ func (m *Machine) newCall(emergency bool) *call {
 	}
 	m.calls++
 	m.lastID++
-	return &call{id: m.lastID}
+	return &call{id: m.lastID, plain: !m.rolledOut(m.lastID)}
 }
 
 func (m *Machine) forget(c *call) {
@@ -76,6 +80,7 @@ func (m *Machine) forget(c *call) {
 	}
 	if c.phase != awaitingInvite {
 		m.unlink(c)
+		m.act(Action{Kind: Forget, Call: c.id})
 	}
 	m.timers.set(c, 0)
 	m.calls--
@@ -89,7 +94,7 @@ func (m *Machine) dropSession(c *call, session rx.SessionID) {
 func (c *call) summary() Summary {
 	s := Summary{
 		CallID: c.key.callID, Subscriber: c.ue.subscriber(), Terminating: c.key.terminating, Emergency: c.emergency,
-		Optimised: true, Type: c.place.callType(), Status: c.status, Reason: c.reason,
+		Optimised: !c.plain, Type: c.place.callType(), Status: c.status, Reason: c.reason,
 		Location: c.place.location, Carrier: c.carrier,
 	}
 	if c.leftAt != 0 {

@@ -36,7 +36,13 @@ func (m *Machine) SIP(now Instant, msg *Message) Decision {
 		}
 		if d.Call = c.id; !c.key.terminating {
 			d = m.admit(c)
+		} else {
+			d.Token = c.token()
 		}
+		d.Began, d.Initial = true, true
+	case msg.Method == BYE && msg.Token != "":
+		m.endOrphan(msg)
+		fallthrough
 	default:
 		return m.outsideCall(msg)
 	}
@@ -45,16 +51,16 @@ func (m *Machine) SIP(now Instant, msg *Message) Decision {
 }
 
 func (m *Machine) outsideCall(msg *Message) Decision {
-	if msg.mayCarryPANI() {
+	if msg.mayCarryPANI() && !m.bypass {
 		return Decision{Stamp: Stamp{Kind: Unlocated}}
 	}
 	return Decision{}
 }
 
-// begin returns nil if there is no room for the call.
+// begin returns nil if epsfb is bypassed or has no room for the call.
 func (m *Machine) begin(msg *Message) *call {
 	key := dialogKey{strings.Clone(msg.CallID), strings.Clone(msg.FromTag), !msg.FromUE}
-	if m.siblings(key) >= maxSiblings {
+	if m.bypass || m.siblings(key) >= maxSiblings {
 		return nil
 	}
 	id := identityOfUE(&msg.UE)
@@ -70,12 +76,13 @@ func (m *Machine) begin(msg *Message) *call {
 		m.seek(c)
 	}
 	c.key, c.branch, c.cseq = key, strings.Clone(msg.Branch), msg.CSeq
-	c.phase, c.emergency = proceeding, msg.Emergency
+	c.phase, c.emergency, c.needless = proceeding, msg.Emergency, msg.Needless
 	c.invitedAt, c.expires = m.now, m.roughly(responseWait)
 	c.place.hearUE(msg.Access, false)
 	m.link(c)
 	m.active++
 	m.note(c, Note{Kind: Invited, Summary: c.summary()})
+	m.prepareOwn(c, msg)
 	return c
 }
 
@@ -90,17 +97,17 @@ func (m *Machine) inherit(c, failed *call) {
 	}
 	c.ue.merge(&failed.ue)
 	c.place, c.asked, c.hopeless, c.askedAt = failed.place, failed.asked, failed.hopeless, failed.askedAt
-	c.sessions, failed.sessions = failed.sessions, nil
+	c.plain, c.sessions, failed.sessions = failed.plain, failed.sessions, nil
 	for _, session := range c.sessions {
 		m.sessions[session] = c
 	}
 }
 
 func (m *Machine) within(c *call, msg *Message, calleeTag string) Decision {
-	d := Decision{Call: c.id}
+	d := Decision{Call: c.id, Initial: msg.Status == 0 && c.inInitialTransaction(msg)}
 	if msg.initialInvite() { // a retransmission
-		if msg.FromUE {
-			d.Stamp = c.inviteStamp()
+		if d.Token = c.token(); msg.FromUE {
+			d.Stamp = m.inviteStamp(c)
 		}
 		return d
 	}
@@ -115,9 +122,10 @@ func (m *Machine) within(c *call, msg *Message, calleeTag string) Decision {
 	}
 	failureACK := msg.Method == ACK && msg.Status == 0 && c.failed && msg.CSeq == c.failedSeq
 	if msg.mayCarryPANI() && !failureACK && !d.Hold {
-		d.Stamp = c.stamp(msg.carrier())
+		d.Stamp = m.stamp(c, msg.carrier())
 	}
 	m.advance(c, msg, calleeTag)
+	m.followMedia(c, msg, calleeTag)
 	return d
 }
 
@@ -203,11 +211,12 @@ func (m *Machine) end(c *call) {
 	switch {
 	case c.phase == held:
 		m.stopHolding(c)
-		m.act(Action{Kind: Drop, Call: c.id})
+		m.act(Action{Kind: Reject, Call: c.id, Status: c.status})
 	case c.heldPRACK == prackHeld:
 		m.release(c, TimedOut)
 	}
 	m.stopSeeking(c)
+	m.closeOwn(c)
 	c.phase, c.expires = ended, m.roughly(responseWait)
 	m.active--
 	m.note(c, Note{Kind: Ended, Elapsed: m.now.since(c.invitedAt), Summary: c.summary()})

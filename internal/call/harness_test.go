@@ -35,7 +35,10 @@ func mustCell(text string) radio.Location {
 }
 
 func testRules() Rules {
-	return Rules{Timeout: 1500 * time.Millisecond, EmergencyTimeout: 500 * time.Millisecond, MaxCalls: 1000, Idle: 24 * time.Hour}
+	return Rules{
+		OriginHost: "epsfb", Boot: 1, AARWait: 10 * time.Millisecond,
+		Timeout: 1500 * time.Millisecond, EmergencyTimeout: 500 * time.Millisecond, MaxCalls: 1000, Idle: 24 * time.Hour,
+	}
 }
 
 // network drives a Machine and keeps all that it produced.

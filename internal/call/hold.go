@@ -19,7 +19,7 @@ const (
 func (m *Machine) admit(c *call) Decision {
 	if reason := m.reasonToLeave(c); reason != 0 {
 		m.leave(c, reason)
-		return Decision{Call: c.id, Stamp: c.inviteStamp()}
+		return Decision{Call: c.id, Stamp: m.inviteStamp(c), Token: c.token()}
 	}
 	timeout := m.rules.Timeout
 	if c.emergency {
@@ -33,8 +33,12 @@ func (m *Machine) admit(c *call) Decision {
 // reasonToLeave returns zero while there is reason to wait for a location.
 func (m *Machine) reasonToLeave(c *call) Reason {
 	switch {
+	case c.plain:
+		return NotRolledOut
 	case c.place.location.Known():
 		return Located
+	case c.needless:
+		return NotNeeded
 	case c.place.firstClaim == radio.NonCellular:
 		return NotCellular
 	}
@@ -48,6 +52,8 @@ func (m *Machine) reasonNotToWait(c *call) Reason {
 		return Shutdown
 	case !m.linked:
 		return NoLink
+	case c.hopeless == 0 && m.suspended():
+		return Suspended
 	}
 	return c.hopeless
 }
@@ -71,26 +77,28 @@ func (m *Machine) reconsider(c *call) {
 
 // release sends the INVITE or PRACK that c holds.
 func (m *Machine) release(c *call, reason Reason) {
-	m.act(Action{Kind: Release, Call: c.id, Stamp: m.unhold(c, reason)})
+	d := m.unhold(c, reason)
+	m.act(Action{Kind: Release, Call: c.id, Stamp: d.Stamp, Token: d.Token})
 }
 
-func (m *Machine) unhold(c *call, reason Reason) Stamp {
+func (m *Machine) unhold(c *call, reason Reason) Decision {
 	m.stopHolding(c)
 	if c.phase == held {
+		m.countHold(reason)
 		m.leave(c, reason)
-		return c.inviteStamp()
+		return Decision{Call: c.id, Began: true, Initial: true, Stamp: m.inviteStamp(c), Token: c.token()}
 	}
 	c.heldPRACK = prackGone
-	return c.stamp(ByPRACK)
+	return Decision{Call: c.id, Stamp: m.stamp(c, ByPRACK)}
 }
 
-// CannotHold takes back a Decision to hold that the proxy has no room for, and returns the message's Stamp.
-func (m *Machine) CannotHold(now Instant, id ID) Stamp {
+// CannotHold takes back a Decision to hold that the proxy has no room for, and returns the Decision that replaces it.
+func (m *Machine) CannotHold(now Instant, id ID) Decision {
 	m.now = now
 	c := m.waiting[id]
-	stamp := m.unhold(c, Overload)
+	d := m.unhold(c, Overload)
 	m.schedule(c)
-	return stamp
+	return d
 }
 
 func (m *Machine) stopHolding(c *call) {
@@ -111,7 +119,7 @@ func (m *Machine) leave(c *call, reason Reason) {
 	m.note(c, Note{Kind: Released, Reason: reason, Held: c.phase == held, Elapsed: m.now.since(c.invitedAt)})
 	c.phase, c.reason, c.leftAt, c.expires = proceeding, reason, m.now, m.roughly(responseWait)
 	c.carried, c.carriedMark = c.place.location, c.place.fellBack()
-	if c.place.hasLTECell() {
+	if c.place.hasLTECell() && !m.untouched(c) {
 		c.carrier = ByINVITE
 	}
 }
@@ -123,7 +131,7 @@ func (m *Machine) holdPRACK(c *call) bool {
 	}
 	c.heldPRACK = prackGone
 	p := &c.place
-	if m.rules.PRACKWait == 0 || c.phase != proceeding || !c.asked || m.reasonNotToWait(c) != 0 ||
+	if m.rules.PRACKWait == 0 || c.phase != proceeding || !c.asked && !c.ownIsLive() || m.untouched(c) || m.reasonNotToWait(c) != 0 ||
 		!p.beganOnNR() || p.location.RAT == radio.LTE || p.claim == radio.NR && !p.fellBack() {
 		return false
 	}

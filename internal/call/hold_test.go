@@ -107,7 +107,7 @@ func TestCancelledINVITENeverLeaves(t *testing.T) {
 func TestHoldThatTheProxyCannotTakeIsForgotten(t *testing.T) {
 	p := newNetwork(t).phone(1, 1)
 	p.wantHeld(p.invite())
-	if got := p.m.CannotHold(p.now, p.id); got != unlocated {
+	if got := p.m.CannotHold(p.now, p.id).Stamp; got != unlocated {
 		t.Errorf("got %+v", got)
 	}
 	p.wait(2 * time.Second)

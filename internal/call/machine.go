@@ -7,6 +7,8 @@
 //	place.go      where the UE is, and whether it fell back
 //	stamp.go      what goes into P-Access-Network-Info
 //	dialog.go     how a call proceeds and ends
+//	own.go        the Rx sessions that epsfb opens itself
+//	switches.go   when epsfb stands aside
 package call
 
 import (
@@ -24,6 +26,15 @@ func (t Instant) since(u Instant) time.Duration { return time.Duration(t - u) }
 
 // Rules are the settings of a Machine.
 type Rules struct {
+	// Client is set when the P-CSCF has no Rx, so that epsfb is the AF.
+	Client bool
+	// RejectRefused ends an unanswered call whose AAR the PCF refuses, in client mode.
+	RejectRefused bool
+	// OriginHost and Boot, which differs for each process, make own Session-Ids unique.
+	OriginHost string
+	Boot       uint32
+
+	AARWait          time.Duration
 	Timeout          time.Duration
 	EmergencyTimeout time.Duration
 	PRACKWait        time.Duration
@@ -52,6 +63,9 @@ type Machine struct {
 
 	linked   bool
 	draining bool
+	bypass   bool
+	rollout  int
+	timeouts int // holds in a row that timed out
 }
 
 // New returns a Machine with no calls and no Rx link.
@@ -63,6 +77,7 @@ func New(rules Rules) *Machine {
 		seeking:  map[clue][]*call{},
 		waiting:  map[ID]*call{},
 		accesses: newAccesses(),
+		rollout:  100,
 	}
 }
 
@@ -77,20 +92,6 @@ func (m *Machine) Take(out *Output) {
 	out.Actions = append(out.Actions, m.out.Actions...)
 	out.Notes = append(out.Notes, m.out.Notes...)
 	m.out.Reset()
-}
-
-// SetLinked says whether any PCF can be reached.
-func (m *Machine) SetLinked(now Instant, linked bool) {
-	m.now, m.linked = now, linked
-	if !linked {
-		m.releaseAll(NoLink)
-	}
-}
-
-// Drain releases all that is held, and holds nothing from now on.
-func (m *Machine) Drain(now Instant) {
-	m.now, m.draining = now, true
-	m.releaseAll(Shutdown)
 }
 
 func (m *Machine) act(a Action) { m.out.Actions = append(m.out.Actions, a) }

@@ -3,6 +3,7 @@ package call
 import (
 	"time"
 
+	"epsfb/internal/media"
 	"epsfb/internal/radio"
 )
 
@@ -42,6 +43,27 @@ func ParseMethod(s string) Method {
 	return OtherMethod
 }
 
+func (m Method) negotiates() (media.Method, bool) {
+	switch m {
+	case INVITE:
+		return media.Invite, true
+	case ACK:
+		return media.Ack, true
+	case PRACK:
+		return media.Prack, true
+	case UPDATE:
+		return media.Update, true
+	default:
+		return 0, false
+	}
+}
+
+// Negotiates reports whether the method's messages can carry an offer or an answer.
+func (m Method) Negotiates() bool {
+	_, ok := m.negotiates()
+	return ok
+}
+
 // Message is what the rules read of a SIP message.
 type Message struct {
 	FromUE bool // it came from the access side
@@ -51,12 +73,18 @@ type Message struct {
 
 	CallID, FromTag, ToTag, Branch string
 
-	Access         radio.RAT     // by the PANI of a message from the UE
-	SessionExpires time.Duration // of a 2xx
+	Access         radio.RAT          // by the PANI of a message from the UE
+	SessionExpires time.Duration      // of a 2xx
+	Token          string             // from epsfb's Route entry in a BYE
+	SDP            *media.Description // in client mode
 
 	// The rest is read only where Opens is true.
 	UE        UE
 	Emergency bool
+	// Needless is set when the policy is to hold only calls that need a location, and this one does not.
+	Needless bool
+	// ServiceURN and Application go into an own session's AARs. They are kept as they are, so they must not be views.
+	ServiceURN, Application string
 }
 
 // Opens reports whether msg is an initial INVITE or a UE's REGISTER, the messages that say who the UE is.

@@ -14,8 +14,14 @@ type ID uint64
 type Decision struct {
 	Call ID
 	// Hold keeps the message back until an Action releases it.
-	Hold  bool
-	Stamp Stamp
+	Hold bool
+	// Began marks the first copy of a call's initial INVITE.
+	Began bool
+	// Initial marks each request in the transaction of that INVITE: itself, its CANCEL and the ACK for its failure.
+	Initial bool
+	Stamp   Stamp
+	// Token goes into the Record-Route of an initial INVITE.
+	Token string
 }
 
 // Output is what events caused beyond their own message.
@@ -34,17 +40,26 @@ func (o *Output) Reset() {
 // ActionKind says what an Action does.
 type ActionKind uint8
 
-// The kinds of Action. Each held message gets exactly one Release or Drop.
+// The kinds of Action. Each held message gets exactly one Release or Reject. Those on Rx must be done in order.
 const (
-	Release ActionKind = iota // send the held message with Stamp
-	Drop                      // the held INVITE was cancelled: let go of it
+	Release         ActionKind = iota // send the held message with Stamp and Token
+	Reject                            // answer the held INVITE with Status, unless its CANCEL has seen to that
+	HangUp                            // end the call towards both its ends
+	Forget                            // the call will not be named again
+	Authorize                         // send Request on Session
+	Terminate                         // end Session
+	TerminateOrphan                   // end Session, which an earlier process opened
 )
 
 // Action is something that the Machine's owner must do.
 type Action struct {
-	Kind  ActionKind
-	Call  ID
-	Stamp Stamp
+	Kind    ActionKind
+	Call    ID
+	Stamp   Stamp
+	Token   string
+	Status  int
+	Session rx.SessionID
+	Request *rx.Request
 }
 
 // NoteKind says what a Note tells.
@@ -53,8 +68,8 @@ type NoteKind uint8
 // The kinds of Note, with the fields that each sets.
 const (
 	Invited   NoteKind = iota // the initial INVITE came: Summary
-	Requested                 // an AAR left: First, Asked
-	Reported                  // the PCF spoke: Report, Elapsed since the call's first AAR
+	Requested                 // an AAR left: First, Own, Asked
+	Reported                  // the PCF spoke: Report, Own, News, Elapsed since the call's first AAR
 	Released                  // an originating INVITE left: Reason, Held, Elapsed since it came
 	Rang                      // the first 180 of an originating call: Summary, Elapsed since the INVITE came
 	Saved                     // the 4G cell of a call that fell back came: Elapsed since the INVITE left, or zero
@@ -69,12 +84,25 @@ type Note struct {
 	Elapsed time.Duration
 
 	First   bool
+	Own     bool // on a session of epsfb's own
 	Asked   rx.Subscription
 	Report  rx.Report
+	News    News
 	Reason  Reason
 	Held    bool
 	Summary Summary
 }
+
+// News is what a report told for the first time, before the call was answered.
+type News uint8
+
+// The bits of News.
+const (
+	NewAnswer News = 1 << iota // the AAA
+	NewNR
+	NewLTE
+	NewFallback
+)
 
 // Summary describes a call as far as it has come.
 type Summary struct {
@@ -139,6 +167,11 @@ const (
 	NotCellular
 	Shutdown
 	Overload
+	NoAddress
+	NotNeeded
+	Suspended
+	Bypassed
+	NotRolledOut
 	ReasonCount
 )
 
@@ -146,6 +179,7 @@ func (r Reason) String() string {
 	return [ReasonCount]string{
 		0: "none", Located: "location", TimedOut: "timeout", Refused: "aar_refused", Unsupported: "access_unsupported",
 		ReportFailed: "report_failed", EmptyReport: "empty_report", NotAgreed: "netloc_not_agreed", NoLink: "no_link",
-		NotCellular: "not_cellular", Shutdown: "shutdown", Overload: "overload",
+		NotCellular: "not_cellular", Shutdown: "shutdown", Overload: "overload", NoAddress: "no_ue_address",
+		NotNeeded: "not_needed", Suspended: "suspended", Bypassed: "bypass", NotRolledOut: "not_rolled_out",
 	}[r]
 }

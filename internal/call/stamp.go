@@ -25,18 +25,23 @@ type Stamp struct {
 }
 
 // inviteStamp is the cell that released the INVITE, whatever has been learnt with it or since.
-func (c *call) inviteStamp() Stamp {
-	if !c.carried.Known() {
+func (m *Machine) inviteStamp(c *call) Stamp {
+	switch {
+	case m.untouched(c):
+		return Stamp{}
+	case !c.carried.Known():
 		return Stamp{Kind: Unlocated}
 	}
 	return Stamp{Kind: Network, Location: c.carried, FellBack: c.carriedMark}
 }
 
 // stamp is the latest location, for any later message.
-func (c *call) stamp(by Carrier) Stamp {
+func (m *Machine) stamp(c *call, by Carrier) Stamp {
 	p := &c.place
 	current := p.location.Known() && p.location.RAT == p.rat
 	switch {
+	case m.untouched(c):
+		return Stamp{}
 	case p.claim == radio.NonCellular:
 		return Stamp{Kind: Unlocated}
 	case !current && p.rat == radio.LTE && p.fellBack():

@@ -14,7 +14,7 @@ const maxSessions = 16
 func (m *Machine) Authorizing(now Instant, a *rx.Authorization) rx.Subscription {
 	m.now = now
 	c := m.sessions[a.Session]
-	if c == nil && a.First {
+	if c == nil && a.First && !m.bypass {
 		c = m.bind(a)
 	}
 	if c == nil {
@@ -22,7 +22,7 @@ func (m *Machine) Authorizing(now Instant, a *rx.Authorization) rx.Subscription 
 	}
 	var ask rx.Subscription
 	switch {
-	case c.phase == ended:
+	case c.phase == ended || m.untouched(c):
 	case a.First && a.Audio:
 		ask = m.subscription(c)
 	case !a.First:
@@ -31,6 +31,7 @@ func (m *Machine) Authorizing(now Instant, a *rx.Authorization) rx.Subscription 
 	}
 	if a.First && (ask.Location || a.AsksLocation) {
 		c.asked, c.hopeless = true, 0
+		c.dropUnopened()
 	}
 	m.requested(c, Note{First: a.First, Asked: ask})
 	m.schedule(c)
@@ -94,24 +95,55 @@ func (m *Machine) SessionEnded(now Instant, session rx.SessionID) {
 // Reported hears what the PCF said.
 func (m *Machine) Reported(now Instant, r *rx.Report) {
 	m.now = now
+	if r.Location.Known() {
+		m.timeouts = 0
+	}
 	c := m.sessions[r.Session]
 	if c == nil {
 		return
 	}
-	n := Note{Kind: Reported, Report: *r, Elapsed: now.since(c.askedAt)}
+	defer m.schedule(c)
+	own := c.own != nil && c.own.id == r.Session
+	n := Note{Kind: Reported, Report: *r, Own: own, News: c.news(r), Elapsed: now.since(c.askedAt)}
 	n.Report.Session = "" // it may be a view of a buffer
 	m.note(c, n)
 
-	wanted := c.place.wantsLTECell()
+	if own && !m.ownReported(c, r) {
+		return
+	}
+
+	wanted, knewOf17 := c.place.wantsLTECell(), c.place.toldOf17
 	c.place.hearPCF(r, c.phase >= answered)
-	if sign := signOfNoLocation(r); sign != 0 {
+	// The failure of our own session says nothing of the P-CSCF's, which may know the UE's address better.
+	if sign := signOfNoLocation(r); sign != 0 && (!own || !c.asked) {
 		c.hopeless = sign
 	}
 	m.reconsider(c)
-	if wanted && c.place.hasLTECell() && c.place.fellBack() && c.reason != 0 {
+	m.askAgain(c, r, knewOf17)
+	if wanted && c.place.hasLTECell() && c.place.fellBack() && c.reason != 0 && !c.plain {
 		m.note(c, Note{Kind: Saved, Elapsed: now.since(c.leftAt)})
 	}
-	m.schedule(c)
+}
+
+func (c *call) news(r *rx.Report) (news News) {
+	if r.First && (r.Kind == rx.Accepted || r.Kind == rx.Refused) {
+		news |= NewAnswer
+	}
+	if r.Location.Known() && r.Location.RAT == radio.NR {
+		news |= NewNR
+	}
+	if r.Location.Known() && r.Location.RAT == radio.LTE {
+		news |= NewLTE
+	}
+	if r.Fallback {
+		news |= NewFallback
+	}
+	if c.phase >= answered {
+		return 0
+	}
+	news &^= c.told
+	c.told |= news
+	return news
 }
 
 func signOfNoLocation(r *rx.Report) Reason {

@@ -56,7 +56,7 @@ func (m *Machine) roughly(d time.Duration) Instant {
 
 func (m *Machine) schedule(c *call) {
 	due := c.expires
-	for _, t := range [...]Instant{c.holdUntil, c.seekUntil} {
+	for _, t := range [...]Instant{c.openAt, c.holdUntil, c.seekUntil} {
 		if t != 0 && t < due {
 			due = t
 		}
@@ -81,7 +81,10 @@ func (m *Machine) Tick(now Instant) {
 	due := func(t Instant) bool { return t != 0 && t <= now }
 	for n := 0; n < maxTickBatch && due(m.Next()); n++ {
 		c := m.timers[0]
+		m.timers.set(c, now.add(time.Second)) // so that a call that panics cannot block the deadlines of the others
 		switch {
+		case due(c.openAt):
+			m.openOwn(c)
 		case due(c.holdUntil):
 			m.release(c, TimedOut)
 		case due(c.seekUntil):

@@ -1,11 +1,15 @@
 package sidecar
 
 import (
+	"fmt"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"go.uber.org/zap"
+
 	"epsfb/internal/call"
+	"epsfb/internal/config"
 	"epsfb/sipfwd"
 )
 
@@ -13,25 +17,29 @@ import (
 // before it and all I/O after it.
 type engine struct {
 	*Sidecar
-	writer call.Writer
+	settings
 	epoch  time.Time
 	linked atomic.Bool
+	panics atomic.Uint64 // outside the handling of a message, which the proxy and the agent guard themselves
 
-	mu      sync.Mutex
-	machine *call.Machine
-	held    map[call.ID]*sipfwd.Held
-	timer   *time.Timer
-	armed   call.Instant // when timer fires, or zero
-	stopped bool
-	step    call.Output // of the step that holds the lock
-	// Notes must be heard in the order of their steps, so they queue, and one goroutine at a time works the queue off.
+	mu        sync.Mutex
+	machine   *call.Machine
+	held      map[call.ID]*sipfwd.Held
+	dialogs   map[call.ID]*sipfwd.Dialog // in client mode, where an ASR ends the call
+	rewritten map[call.ID]string         // the Request-URI that an INVITE left with, for its CANCEL and ACK
+	timer     *time.Timer
+	armed     call.Instant // when timer fires, or zero
+	stopped   bool
+	step      call.Output // of the step that holds the lock
+	// Rx requests and notes must keep the order of their steps, so they queue, and one goroutine at a time works them off.
 	queue, working call.Output
 	busy           bool
 }
 
-func newEngine(s *Sidecar, rules call.Rules, writer call.Writer) *engine {
+func newEngine(s *Sidecar, cfg config.Config) *engine {
 	e := &engine{
-		Sidecar: s, writer: writer, machine: call.New(rules), held: map[call.ID]*sipfwd.Held{},
+		Sidecar: s, settings: settingsOf(cfg, s.cells), machine: call.New(rulesOf(cfg)),
+		held: map[call.ID]*sipfwd.Held{}, dialogs: map[call.ID]*sipfwd.Dialog{}, rewritten: map[call.ID]string{},
 		epoch: time.Now().Add(-time.Nanosecond), // an Instant is never zero
 	}
 	e.timer = time.AfterFunc(time.Hour, e.tick)
@@ -41,26 +49,36 @@ func newEngine(s *Sidecar, rules call.Rules, writer call.Writer) *engine {
 
 func (e *engine) now() call.Instant { return call.Instant(time.Since(e.epoch)) }
 
-// release is a held message and what to do with it.
-type release struct {
-	call.Action
-	held *sipfwd.Held
-}
-
 // do runs one step of the Machine and then all that the step calls for.
 func (e *engine) do(step func(*call.Machine, call.Instant)) {
-	var buf [2]release
-	releases, work := e.locked(step, buf[:0])
-	if work {
-		defer e.workQueue()
+	var buf [1]sipAction
+	actions, work := e.locked(step, buf[:0])
+	for i := range actions {
+		e.guard(func() { e.actOnSIP(&actions[i]) })
 	}
-	for i := range releases {
-		e.release(&releases[i])
+	for work && e.nextBatch() {
+		for i := range e.working.Actions {
+			e.guard(func() { e.actOnRx(&e.working.Actions[i]) })
+		}
+		for i := range e.working.Notes {
+			e.guard(func() { e.observer.note(&e.working.Notes[i]) })
+		}
 	}
 }
 
-// locked reports, besides the messages to release, whether its caller must work off the queue.
-func (e *engine) locked(step func(*call.Machine, call.Instant), releases []release) ([]release, bool) {
+// guard keeps a panic in f from costing more than f. A step's output may concern other calls than its message does.
+func (e *engine) guard(f func()) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			e.panics.Add(1)
+			e.log.Error("panic contained", zap.String("cause", fmt.Sprint(cause)), zap.Stack("stack"))
+		}
+	}()
+	f()
+}
+
+// locked returns what its caller must do on SIP, and whether it must work off the queue.
+func (e *engine) locked(step func(*call.Machine, call.Instant), actions []sipAction) ([]sipAction, bool) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	now := e.now()
@@ -68,33 +86,26 @@ func (e *engine) locked(step func(*call.Machine, call.Instant), releases []relea
 	e.step.Reset()
 	e.machine.Take(&e.step)
 	for _, a := range e.step.Actions {
-		if held := e.held[a.Call]; held != nil && a.Kind == call.Release {
-			releases = append(releases, release{a, held})
+		switch a.Kind {
+		case call.Release, call.Reject:
+			if held := e.held[a.Call]; held != nil {
+				actions = append(actions, sipAction{Action: a, held: held})
+				delete(e.held, a.Call)
+			}
+		case call.HangUp:
+			actions = append(actions, sipAction{Action: a, dialog: e.dialogs[a.Call]})
+		case call.Forget:
+			delete(e.dialogs, a.Call)
+			delete(e.rewritten, a.Call)
+		case call.Authorize, call.Terminate, call.TerminateOrphan:
+			e.queue.Actions = append(e.queue.Actions, a)
 		}
-		delete(e.held, a.Call)
 	}
 	e.queue.Notes = append(e.queue.Notes, e.step.Notes...)
 	e.arm(now)
-	work := !e.busy && len(e.queue.Notes) > 0
+	work := !e.busy && len(e.queue.Actions)+len(e.queue.Notes) > 0
 	e.busy = e.busy || work
-	return releases, work
-}
-
-func (e *engine) workQueue() {
-	finished := false
-	defer func() {
-		if !finished { // a panic must not leave the queue without a worker for ever
-			e.mu.Lock()
-			e.busy = false
-			e.mu.Unlock()
-		}
-	}()
-	for e.nextBatch() {
-		for i := range e.working.Notes {
-			e.observer.note(&e.working.Notes[i])
-		}
-	}
-	finished = true
+	return actions, work
 }
 
 func (e *engine) nextBatch() bool {
@@ -102,7 +113,7 @@ func (e *engine) nextBatch() bool {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	e.queue, e.working = e.working, e.queue
-	e.busy = len(e.working.Notes) > 0
+	e.busy = len(e.working.Actions)+len(e.working.Notes) > 0
 	return e.busy
 }
 
@@ -117,7 +128,7 @@ func (e *engine) arm(now call.Instant) {
 func (e *engine) tick() {
 	e.do(func(m *call.Machine, now call.Instant) {
 		e.armed = 0
-		m.Tick(now)
+		e.guard(func() { m.Tick(now) })
 	})
 }
 

@@ -1,19 +1,23 @@
 package sidecar
 
 import (
+	"cmp"
 	"net/netip"
 	"strconv"
 	"strings"
 	"time"
 
+	"go.uber.org/zap"
+
 	"epsfb/internal/call"
+	"epsfb/internal/media"
 	"epsfb/internal/radio"
 	"epsfb/pani"
 	"epsfb/sipfwd"
 )
 
 // read fills s.msg with what the rules need of m.
-func (s *scratch) read(m *sipfwd.Message) {
+func (e *engine) read(m *sipfwd.Message, s *scratch) {
 	s.msg = call.Message{
 		FromUE: m.Side() == sipfwd.Access, Method: call.ParseMethod(m.Method()), Status: m.Status(), CSeq: m.CSeq(),
 		CallID: m.CallID(), FromTag: m.FromTag(), ToTag: m.ToTag(), Branch: m.Branch(),
@@ -30,9 +34,35 @@ func (s *scratch) read(m *sipfwd.Message) {
 			msg.SessionExpires = time.Duration(seconds) * time.Second
 		}
 	}
+	if msg.Method == call.BYE {
+		msg.Token = m.Token()
+	}
+	if e.client && msg.Method.Negotiates() && len(m.Body()) > 0 {
+		var err error
+		if msg.SDP, err = media.Parse(m.Header("Content-Type"), m.Body()); err != nil {
+			e.log.Warn("a body is forwarded, but the PCF is not told of its media", zap.Error(err))
+		}
+	}
 	if msg.Opens() {
-		s.readUE(m)
-		msg.Emergency = msg.FromUE && isEmergency(m.RequestURI())
+		s.readUE(m, e.writer.TrustPCSCF)
+	}
+	if msg.Opens() && msg.Method == call.INVITE {
+		e.readInvite(m, msg)
+	}
+}
+
+func (e *engine) readInvite(m *sipfwd.Message, msg *call.Message) {
+	if msg.FromUE {
+		class := e.plan.Classify(m.RequestURI())
+		msg.Emergency, msg.ServiceURN, msg.Needless = class.Emergency, class.ServiceURN, !class.NeedsLocation && !e.holdAll
+		if class.Emergency {
+			m.MarkEmergency()
+		}
+	}
+	if e.client {
+		service := cmp.Or(m.Header("P-Asserted-Service"), m.Header("P-Preferred-Service"))
+		service, _, _ = strings.Cut(service, ",")
+		msg.Application = strings.Clone(strings.TrimSpace(service))
 	}
 }
 
@@ -58,13 +88,13 @@ func claimedAccess(values []pani.Value) radio.RAT {
 	return rat
 }
 
-func (s *scratch) readUE(m *sipfwd.Message) {
+func (s *scratch) readUE(m *sipfwd.Message, trustPCSCF bool) {
 	ue := &s.msg.UE
 	ue.ICID = headerParam(m.Header("P-Charging-Vector"), "icid-value")
 	identityHeader := "P-Called-Party-ID"
 	if s.msg.FromUE {
 		identityHeader = "P-Asserted-Identity"
-		ue.Stated, ue.Via, ue.Contact = statedAddress(s.values), m.OriginAddr(), m.ContactAddr()
+		ue.Stated, ue.Via, ue.Contact = statedAddress(s.values, trustPCSCF), m.OriginAddr(), m.ContactAddr()
 	} else {
 		ue.Contact = uriAddress(m.RequestURI()) // the callee's registered contact
 	}
@@ -78,32 +108,18 @@ func (s *scratch) readUE(m *sipfwd.Message) {
 	ue.Identities = s.identities
 }
 
-// statedAddress prefers the ue-ip of the P-CSCF's value.
-func statedAddress(values []pani.Value) (addr netip.Addr) {
+// statedAddress prefers the ue-ip of the P-CSCF's value, and ignores that of a forged one.
+func statedAddress(values []pani.Value, trustPCSCF bool) (addr netip.Addr) {
 	for _, v := range values {
 		switch a := v.UEAddress(); {
 		case !a.IsValid():
 		case v.NetworkProvided():
-			return a
+			if trustPCSCF {
+				return a
+			}
 		case !addr.IsValid():
 			addr = a
 		}
 	}
 	return addr
-}
-
-func isEmergency(uri string) bool {
-	const sos = "urn:service:sos"
-	if len(uri) >= len(sos) && strings.EqualFold(uri[:len(sos)], sos) {
-		return true
-	}
-	_, user, _ := strings.Cut(uri, ":")
-	if end := strings.IndexAny(user, ";@"); end >= 0 {
-		user = user[:end]
-	}
-	switch user {
-	case "110", "112", "119", "120", "122", "911":
-		return true
-	}
-	return false
 }

@@ -27,3 +27,14 @@ func (h rxHandler) Reachable(linked bool) {
 		h.linked.Store(linked)
 	})
 }
+
+func (e *engine) actOnRx(a *call.Action) {
+	switch a.Kind {
+	case call.Authorize:
+		e.agent.Authorize(a.Session, *a.Request)
+	case call.Terminate:
+		e.agent.Terminate(a.Session)
+	default:
+		e.agent.TerminateOrphan(a.Session)
+	}
+}

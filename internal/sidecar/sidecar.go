@@ -7,14 +7,12 @@ import (
 	"fmt"
 	"net/netip"
 	"sync/atomic"
-	"time"
 
 	"go.uber.org/zap"
 
 	"epsfb/internal/admin"
 	"epsfb/internal/call"
 	"epsfb/internal/config"
-	"epsfb/pani"
 	"epsfb/rx"
 	"epsfb/sipfwd"
 )
@@ -61,26 +59,13 @@ func (s *Sidecar) open(cfg config.Config) (err error) {
 		return fmt.Errorf("rx: %w", err)
 	}
 	s.observer = newObserver(s)
-	s.engine = newEngine(s, rulesOf(cfg), call.Writer{
-		Style:      pani.Style{Domain: cfg.PANI.SBCDomain, Marker: cfg.PANI.FallbackMarker},
-		Areas:      s.cells,
-		KeepUE:     cfg.PANI.KeepUEValue,
-		TrustPCSCF: cfg.Rx.Mode == config.ProxyMode,
-	})
+	s.engine = newEngine(s, cfg)
+	s.SetBypass(cfg.Bypass)
+	s.SetRollout(cfg.RolloutPercent)
 	if s.http, err = s.serveHTTP(cfg); err != nil {
 		return fmt.Errorf("http: %w", err)
 	}
 	return nil
-}
-
-func rulesOf(cfg config.Config) call.Rules {
-	return call.Rules{
-		Timeout:          cfg.Hold.Timeout,
-		EmergencyTimeout: cfg.Hold.EmergencyTimeout,
-		PRACKWait:        cfg.Hold.PRACK,
-		MaxCalls:         1_000_000,
-		Idle:             24 * time.Hour,
-	}
 }
 
 // AccessAddr returns the address of the SIP listener that faces the P-CSCF.
@@ -101,11 +86,28 @@ func (s *Sidecar) Linked() bool { return s.engine.linked.Load() }
 // Reload reads the cell map again. On an error the old map keeps serving.
 func (s *Sidecar) Reload(force bool) error { return s.cells.reload(force) }
 
+// SetBypass makes epsfb a plain forwarder, or ends that.
+func (s *Sidecar) SetBypass(on bool) {
+	s.engine.do(func(m *call.Machine, now call.Instant) { m.SetBypass(now, on) })
+}
+
+// SetRollout sets the percentage of new calls that are optimised.
+func (s *Sidecar) SetRollout(percent int) {
+	s.engine.do(func(m *call.Machine, _ call.Instant) { m.SetRollout(percent) })
+}
+
+// Switches returns the state of bypass, the roll-out and the suspension of holding.
+func (s *Sidecar) Switches() call.Switches {
+	s.engine.mu.Lock()
+	defer s.engine.mu.Unlock()
+	return s.engine.machine.Switches()
+}
+
 // Shutdown turns unready, releases every held INVITE, finishes what is in flight until ctx ends, and closes everything.
 func (s *Sidecar) Shutdown(ctx context.Context) error {
 	s.ready.Store(false)
 	s.engine.do(func(m *call.Machine, now call.Instant) { m.Drain(now) })
-	return s.close(ctx)
+	return errors.Join(s.proxy.Drain(ctx), s.close(ctx))
 }
 
 func (s *Sidecar) close(ctx context.Context) error {

@@ -3,6 +3,7 @@ package sidecar
 import (
 	"sync"
 
+	"epsfb/cellmap"
 	"epsfb/internal/call"
 	"epsfb/pani"
 	"epsfb/sipfwd"
@@ -32,47 +33,102 @@ func takeScratch() *scratch {
 func (h sipHandler) Handle(m *sipfwd.Message) {
 	s := takeScratch()
 	defer scratches.Put(s)
-	s.read(m)
+	h.read(m, s)
 	var d call.Decision
+	var uri string
 	h.do(func(machine *call.Machine, now call.Instant) {
 		d = machine.SIP(now, &s.msg)
-		s.passage = passage{call: d.Call, at: now, message: m}
-		if !d.Hold {
-			return
+		if d.Hold {
+			// Holding under the lock means that no report can release the message before it is held.
+			if held := m.Hold(); held != nil {
+				h.held[d.Call] = held
+			} else {
+				d = machine.CannotHold(now, d.Call)
+			}
 		}
-		// Holding under the lock means that no report can release the message before it is held.
-		if held := m.Hold(); held != nil {
-			h.held[d.Call], s.passage.held = held, true
-		} else {
-			d.Stamp = machine.CannotHold(now, d.Call)
+		s.passage = passage{call: d.Call, at: now, message: m, held: d.Hold}
+		h.follow(m, d)
+		if d.Initial {
+			uri = h.rewritten[d.Call]
 		}
 	})
-	if !s.passage.held && !m.Local() {
-		h.stamp(m, d.Stamp, s)
+	if !d.Hold && !m.Local() {
+		h.edit(m, d, s)
+		if uri != "" {
+			m.SetRequestURI(uri)
+		}
 	}
 	h.observer.sip(&s.passage)
 }
 
-func (e *engine) release(r *release) {
-	id, stamp := r.Call, r.Stamp
-	r.held.Release(func(m *sipfwd.Message) {
-		s := takeScratch()
-		defer scratches.Put(s)
-		s.readPANI(m)
-		s.passage = passage{call: id, at: e.now(), message: m}
-		e.stamp(m, stamp, s)
-		e.observer.sip(&s.passage)
-	})
+// follow keeps what it takes to end a call from the middle. The lock is held.
+func (e *engine) follow(m *sipfwd.Message, d call.Decision) {
+	switch {
+	case !e.client:
+	case d.Began:
+		e.dialogs[d.Call] = m.Dialog()
+	case e.dialogs[d.Call] != nil:
+		e.dialogs[d.Call].Observe(m)
+	}
 }
 
-func (e *engine) stamp(m *sipfwd.Message, stamp call.Stamp, s *scratch) {
-	if stamp.Kind == call.Untouched || stamp.Kind == call.Unlocated && len(s.values) == 0 {
+// sipAction is an Action with the proxy's handle for it.
+type sipAction struct {
+	call.Action
+	held   *sipfwd.Held
+	dialog *sipfwd.Dialog
+}
+
+func (e *engine) actOnSIP(a *sipAction) {
+	switch a.Kind {
+	case call.Release:
+		d := call.Decision{Call: a.Call, Stamp: a.Stamp, Token: a.Token}
+		a.held.Release(func(m *sipfwd.Message) {
+			s := takeScratch()
+			defer scratches.Put(s)
+			s.readPANI(m)
+			s.passage = passage{call: d.Call, at: e.now(), message: m}
+			d.Began = m.Method() == "INVITE"
+			e.edit(m, d, s)
+			e.observer.sip(&s.passage)
+		})
+	case call.Reject:
+		a.held.Reject(a.Status, "Server Internal Error")
+	default:
+		e.proxy.HangUp(a.dialog)
+	}
+}
+
+// edit writes a Decision into a message that is about to leave.
+func (e *engine) edit(m *sipfwd.Message, d call.Decision, s *scratch) {
+	if d.Token != "" {
+		m.SetToken(d.Token)
+	}
+	if d.Stamp.Kind == call.Untouched {
 		return
 	}
-	s.header, s.passage.found = e.writer.Append(s.header[:0], stamp, s.values)
+	s.header, s.passage.found = e.writer.Append(s.header[:0], d.Stamp, s.values)
 	if !sameValues(s.header, s.values) {
 		s.passage.pani = string(s.header)
 		m.ReplaceHeader(pani.Header, s.passage.pani)
+	}
+	if d.Began && e.rewrite {
+		e.normalise(m, d.Call, s.passage.found.Area)
+	}
+}
+
+// normalise writes the number for the area that the INVITE's PANI names.
+func (e *engine) normalise(m *sipfwd.Message, id call.ID, area cellmap.Area) {
+	uri, changed := e.plan.Normalise(m.RequestURI(), area)
+	if !changed {
+		return
+	}
+	m.SetRequestURI(uri)
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.rewritten[id] = uri
+	if e.client {
+		e.dialogs[id] = m.Dialog() // its CANCEL must have the new URI
 	}
 }
 

@@ -1,0 +1,176 @@
+package call
+
+import (
+	"net/netip"
+
+	"epsfb/internal/media"
+	"epsfb/rx"
+)
+
+const (
+	// maxReasks bounds the requests that a PCF can provoke by reporting the 5G cell again and again.
+	maxReasks = 2
+	// statusNoResources is TS 24.229 clause 5.2.7.2's answer. A 503 would make the P-CSCF avoid epsfb for other calls.
+	statusNoResources = 500
+)
+
+// ownSession is the Rx session that epsfb holds for a call: the only one in client mode, and in proxy mode one without
+// media, which reserves no bearer.
+type ownSession struct {
+	token  string
+	id     rx.SessionID // set once an AAR has left
+	live   bool         // its first AAR has not failed
+	reasks uint8
+
+	serviceURN  string
+	application string
+	media       media.Negotiation
+}
+
+func (c *call) ownIsLive() bool { return c.own != nil && c.own.live }
+
+func (c *call) token() string {
+	if c.own == nil {
+		return ""
+	}
+	return c.own.token
+}
+
+// prepareOwn runs on the initial INVITE. The session is named now, since the Record-Route may leave before it is opened.
+func (m *Machine) prepareOwn(c *call, msg *Message) {
+	if !c.ue.address().IsValid() { // the PCF finds the UE by its address
+		if m.rules.Client {
+			c.hopeless = NoAddress
+		}
+		return
+	}
+	if !m.rules.Client && (c.asked || c.plain || !m.linked) {
+		return
+	}
+	c.own = &ownSession{token: m.newToken(c), serviceURN: msg.ServiceURN, application: msg.Application}
+	if m.rules.Client {
+		m.authorize(c, c.own.media.Observe(media.Message{FromUE: msg.FromUE, CSeq: msg.CSeq, SDP: msg.SDP}), true)
+	} else {
+		c.openAt = m.now.add(m.rules.AARWait)
+	}
+}
+
+// openOwn runs when the P-CSCF has sent no AAR that asks for the location within Rules.AARWait.
+func (m *Machine) openOwn(c *call) {
+	c.openAt = 0
+	if m.linked && !m.draining && !m.bypass {
+		m.authorize(c, nil, true)
+	}
+}
+
+// dropUnopened forgets an own session that the P-CSCF's AAR has made needless, unless its token has left.
+func (c *call) dropUnopened() {
+	c.openAt = 0
+	if c.phase == held && c.own != nil && c.own.id == "" {
+		c.own = nil
+	}
+}
+
+func (m *Machine) authorize(c *call, service *rx.Service, askAgain bool) {
+	own := c.own
+	first := !own.live
+	request := &rx.Request{Binding: c.ue.binding(), ServiceURN: own.serviceURN, Service: service}
+	if !m.rules.Client {
+		// The P-CSCF's AAR will carry it, and a PCF may refuse the second session with one (5064).
+		request.Binding.ICID = ""
+	}
+	if service != nil {
+		service.Application = own.application
+	}
+	switch {
+	case m.untouched(c):
+	case first:
+		request.Subscribe = m.subscription(c)
+	default:
+		request.Subscribe.Location = askAgain
+	}
+	if own.id == "" {
+		own.id = m.sessionID(own.token)
+		m.sessions[own.id] = c
+	}
+	own.live = true
+	m.act(Action{Kind: Authorize, Call: c.id, Session: own.id, Request: request})
+	m.requested(c, Note{First: first, Own: true, Asked: request.Subscribe})
+}
+
+// followMedia sends the AAR that an offer or answer calls for.
+func (m *Machine) followMedia(c *call, msg *Message, calleeTag string) {
+	method, ok := msg.Method.negotiates()
+	if !ok || !m.rules.Client || c.own == nil || c.phase == ended {
+		return
+	}
+	service := c.own.media.Observe(media.Message{
+		FromUE: msg.FromUE, Method: method, Status: msg.Status, CSeq: msg.CSeq, Dialog: calleeTag, SDP: msg.SDP,
+	})
+	if service != nil {
+		m.authorize(c, service, c.place.wantsLTECell())
+	}
+}
+
+// ownReported handles what only concerns a session of our own, and reports whether the call goes on.
+func (m *Machine) ownReported(c *call, r *rx.Report) bool {
+	if r.Kind == rx.Aborted || r.First && (r.Kind == rx.Refused || r.Kind == rx.Lost) {
+		c.own.live = false
+	}
+	refused := r.Kind == rx.Refused && m.rules.RejectRefused && !c.emergency && c.phase < answered
+	if !m.rules.Client || c.phase == ended || r.Kind != rx.Aborted && !refused {
+		return true
+	}
+	if c.phase == held {
+		c.status = statusNoResources
+	} else {
+		m.act(Action{Kind: HangUp, Call: c.id})
+	}
+	m.end(c)
+	return false
+}
+
+// askAgain asks at once for the 4G cell when the PCF has told of the fallback without one.
+func (m *Machine) askAgain(c *call, r *rx.Report, knewOf17 bool) {
+	p := &c.place
+	news := r.Fallback && !knewOf17 || r.Location.Known() && knewOf17
+	if news && p.wantsLTECell() && p.location.RAT != p.rat && c.ownIsLive() && c.own.reasks < maxReasks && !m.untouched(c) {
+		c.own.reasks++
+		m.authorize(c, nil, true)
+	}
+}
+
+func (m *Machine) closeOwn(c *call) {
+	c.openAt = 0
+	if c.own == nil {
+		return
+	}
+	if c.own.id != "" {
+		m.act(Action{Kind: Terminate, Call: c.id, Session: c.own.id})
+		delete(m.sessions, c.own.id)
+	}
+	*c.own = ownSession{token: c.own.token}
+}
+
+func (id *identity) address() netip.Prefix {
+	if id.addrs[0].IsValid() {
+		return id.addrs[0]
+	}
+	return id.addrs[1]
+}
+
+func (id *identity) binding() rx.Binding {
+	b := rx.Binding{ICID: id.icid}
+	if a := id.address(); a.Addr().Is4() {
+		b.IPv4 = a.Addr()
+	} else {
+		b.IPv6 = a
+	}
+	if id.number != "" {
+		b.Subscribers = append(b.Subscribers, id.number)
+	}
+	if id.name != "" {
+		b.Subscribers = append(b.Subscribers, "sip:"+id.name)
+	}
+	return b
+}

@@ -1,0 +1,54 @@
+package sidecar
+
+import (
+	"time"
+
+	"epsfb/internal/call"
+	"epsfb/internal/config"
+	"epsfb/internal/dialplan"
+	"epsfb/pani"
+)
+
+// settings are the parts of the configuration that apply outside the Machine.
+type settings struct {
+	writer  call.Writer
+	plan    *dialplan.Plan
+	holdAll bool
+	rewrite bool
+	client  bool
+}
+
+func settingsOf(cfg config.Config, areas call.Areas) settings {
+	return settings{
+		writer:  NewWriter(cfg, areas),
+		plan:    cfg.DialPlan.Plan,
+		holdAll: cfg.Hold.Policy == config.HoldAlways,
+		rewrite: cfg.DialPlan.Rewrite,
+		client:  cfg.Rx.Mode == config.ClientMode,
+	}
+}
+
+// NewWriter returns the writer of P-Access-Network-Info that a Sidecar with cfg uses.
+func NewWriter(cfg config.Config, areas call.Areas) call.Writer {
+	return call.Writer{
+		Style:      pani.Style{Domain: cfg.PANI.SBCDomain, Marker: cfg.PANI.FallbackMarker},
+		Areas:      areas,
+		KeepUE:     cfg.PANI.KeepUEValue,
+		TrustPCSCF: cfg.Rx.Mode == config.ProxyMode,
+	}
+}
+
+func rulesOf(cfg config.Config) call.Rules {
+	return call.Rules{
+		Client:           cfg.Rx.Mode == config.ClientMode,
+		RejectRefused:    cfg.Rx.OnRefusal == config.RejectCall,
+		OriginHost:       cfg.Rx.OriginHost,
+		Boot:             uint32(time.Now().UnixMilli()), // in milliseconds, since a restart can take less than a second
+		AARWait:          cfg.Hold.AARWait,
+		Timeout:          cfg.Hold.Timeout,
+		EmergencyTimeout: cfg.Hold.EmergencyTimeout,
+		PRACKWait:        cfg.Hold.PRACK,
+		MaxCalls:         cfg.Limits.Calls,
+		Idle:             cfg.Limits.CallIdle,
+	}
+}
