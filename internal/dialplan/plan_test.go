@@ -89,13 +89,16 @@ func TestNormalisingGivesASafeURIThatIsFinalAndOfTheSameUrgency(t *testing.T) {
 
 func BenchmarkClassify(b *testing.B) {
 	p := china()
-	for name, uri := range map[string]string{
-		"mobile": "sip:13900001111;phone-context=ims.example.org@ims.example.org;user=phone", "other": "tel:8008101234",
+	for _, c := range []struct{ name, uri string }{
+		{"mobile", "sip:13900001111;phone-context=ims.example.org@ims.example.org;user=phone"},
+		{"emergency", "tel:110"},
+		{"name", "sip:alice@ims.example.org"},
+		{"no_rule", "tel:8008101234"},
 	} {
-		b.Run(name, func(b *testing.B) {
+		b.Run(c.name, func(b *testing.B) {
 			b.ReportAllocs()
 			for b.Loop() {
-				p.Classify(uri)
+				p.Classify(c.uri)
 			}
 		})
 	}

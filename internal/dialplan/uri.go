@@ -2,7 +2,9 @@ package dialplan
 
 import (
 	"fmt"
+	"net/netip"
 	"net/url"
+	"slices"
 	"strings"
 )
 
@@ -33,7 +35,9 @@ func readTarget(uri string) target {
 	case strings.EqualFold(t.scheme, "sip:"), strings.EqualFold(t.scheme, "sips:"):
 		at := strings.IndexByte(user, '@')
 		if at < 0 { // a host alone, unless a phone has left the host out
-			t.number = dialString(before(user, ";"))
+			if host := before(user, ";"); !isAddress(host) {
+				t.number = dialString(host)
+			}
 			t.isName = t.number == "" && user != ""
 			return t
 		}
@@ -53,7 +57,20 @@ func readTarget(uri string) target {
 		}
 	}
 	t.isName = t.number == "" && !t.isPhone && user != ""
+	if t.number == "" && strings.Contains(user, "%") {
+		// A stack that escapes the ";" of the parameters must not hide 110. Such a URI is classed, but never rewritten.
+		plain, _ := url.PathUnescape(user)
+		if t.number = dialString(before(plain, ";")); t.number != "" {
+			t.isPhone, t.isName = false, false
+		}
+	}
 	return t
+}
+
+// isAddress tells 10.0.0.1 from the short number 10001 with visual separators.
+func isAddress(host string) bool {
+	_, err := netip.ParseAddr(host)
+	return err == nil
 }
 
 // RequestURI returns the URI that a phone sends for what a person typed: a number, or else a URI as it stands.
@@ -62,7 +79,8 @@ func RequestURI(dialled string) (string, error) {
 	if number := dialString(dialled); number != "" {
 		return "tel:" + number, nil
 	}
-	if scheme, rest, _ := strings.Cut(dialled, ":"); scheme == "" || rest == "" || !safeURI(strings.ReplaceAll(dialled, "#", "")) {
+	scheme, rest, _ := strings.Cut(strings.ToLower(dialled), ":")
+	if !slices.Contains([]string{"tel", "sip", "sips", "urn"}, scheme) || rest == "" || !safeURI(strings.ReplaceAll(rest, "#", "")) {
 		return "", fmt.Errorf("%q is neither a number nor a URI such as tel:110, sip:a@example.org or urn:service:sos", dialled)
 	}
 	return dialled, nil
