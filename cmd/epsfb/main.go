@@ -30,6 +30,8 @@ var commands = []command{
 	{"run", "run the sidecar", runCommand},
 	{"check", "validate the configuration and the cell map", checkCommand},
 	{"lookup", "print the area of a cell", lookupCommand},
+	{"explain", "print what becomes of a call from a cell to a number", explainCommand},
+	{"audit", "check that ENUM routes some numbers from every area", auditCommand},
 	{"sim", "run a simulated node for a lab", simCommand},
 	{"version", "print the version", versionCommand},
 }

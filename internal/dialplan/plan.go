@@ -2,6 +2,7 @@
 package dialplan
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
@@ -85,6 +86,35 @@ func (p *Plan) Classify(requestURI string) Class {
 func (p *Plan) Number(requestURI string, area cellmap.Area) (string, bool) {
 	t := p.read(requestURI)
 	return p.number(&t, area)
+}
+
+// WhyNoNumber tells a person why Number gives none.
+func (p *Plan) WhyNoNumber(requestURI string, area cellmap.Area) string {
+	t := p.read(requestURI)
+	r := p.ruleFor(&t)
+	switch {
+	case t.number == "":
+		return "it is not a telephone number"
+	case !p.hasRules:
+		return "the dial plan has no rules; add dialplan.preset: cn or dialplan.rules"
+	case r == nil:
+		return "no rule matches it"
+	case !t.isPhone:
+		return "the SIP URI has no user=phone"
+	}
+	for _, part := range slices.Concat(r.Number, r.OwnAreaNumber) {
+		switch {
+		case part == routing && p.routingCode == "":
+			return "dialplan.routing_code is not set"
+		case part == callerArea && area.Code == "":
+			return "the caller's area is not known"
+		case part == callerArea && !isDigits(area.Code):
+			return fmt.Sprintf("the area code %q is not digits", area.Code)
+		case part == callerRegion && !isDigits(area.Region):
+			return fmt.Sprintf("the region code %q is not digits", area.Region)
+		}
+	}
+	return "the rule " + r.Name + " leaves it as dialled"
 }
 
 // Normalise returns requestURI with its Number in place of what was dialled, or else requestURI itself.

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 	"unsafe"
+
+	"epsfb/cellmap"
 )
 
 func rule(t *testing.T, r Rule, match, number string) Rule {
@@ -43,6 +45,29 @@ func TestOperatorRulesComeFirstButCannotSwallowAnEmergency(t *testing.T) {
 		{"tel:110", "emergency", emergency, "tel:+867551014454203110"},
 		{"tel:911", "emergency", emergency, unchanged},
 	})
+}
+
+func TestAbsentNumberIsExplained(t *testing.T) {
+	for _, c := range []struct {
+		plan      *Plan
+		area      cellmap.Area
+		uri, want string
+	}{
+		{china(), shenzhen, "urn:service:sos", "not a telephone number"},
+		{New(Options{}), shenzhen, "tel:110", "add dialplan.preset"},
+		{china(), shenzhen, "tel:8008101234", "no rule matches"},
+		{china(), shenzhen, "sip:110@h.example", "no user=phone"},
+		{New(Options{Preset: China()}), shenzhen, "tel:0755110", "dialplan.routing_code is not set"},
+		{china(), cellmap.Area{}, "tel:110", "area is not known"},
+		{china(), cellmap.Area{Code: "sz", Region: "203"}, "tel:110", `area code "sz"`},
+		{china(), cellmap.Area{Code: "0755", Region: "futian"}, "tel:110", `region code "futian"`},
+		{china(), shenzhen, "tel:911", "rule emergency leaves it"},
+	} {
+		_, ok := c.plan.Number(c.uri, c.area)
+		if got := c.plan.WhyNoNumber(c.uri, c.area); ok || !strings.Contains(got, c.want) {
+			t.Errorf("%s from %v: number %t, reason %q, want %q", c.uri, c.area, ok, got, c.want)
+		}
+	}
 }
 
 func TestServiceURNIsACleanCopy(t *testing.T) {
