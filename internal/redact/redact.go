@@ -16,8 +16,9 @@ import (
 const maxText = 1024
 
 var (
-	sipUser = regexp.MustCompile(`(?i)(sips?:)([^@\s<>]+)@`)
-	telURI  = regexp.MustCompile(`(?i)(tel:)([^;,\s<>]+)`)
+	sipUser  = regexp.MustCompile(`(?i)(sips?:)([^@\s<>]+)@`)
+	openUser = regexp.MustCompile(`(?i)(sips?:)[^@\s<>]*$`)
+	telURI   = regexp.MustCompile(`(?i)(tel:)([^;,\s<>]+)`)
 	// Anything with "::" or five colons, which takes in MAC addresses but not the time of day.
 	ipv6 = regexp.MustCompile(`(?i)[\da-f:]*::[\da-f:.]*|(?:[\da-f]+:){5,}[\da-f.]+`)
 	// Host names and Call-IDs also spell an address with hyphens or underscores.
@@ -29,6 +30,15 @@ var (
 
 // Safe returns s with each character that is not printable written as an escape, and cut to a bounded length.
 func Safe(s string) string { return escape(cut(s)) }
+
+// Lines is Safe for text of any length and many lines.
+func Lines(s string) string {
+	lines := strings.Split(s, "\n")
+	for i := range lines {
+		lines[i] = escape(lines[i])
+	}
+	return strings.Join(lines, "\n")
+}
 
 // Text is Safe, and also masks numbers, IP addresses and the users of URIs wherever they stand in s.
 // Use it for Call-IDs, Session-Ids, URIs and errors.
@@ -100,12 +110,19 @@ func maskUser(user string) string {
 	return strings.Repeat("*", hidden) + string(digits[hidden:])
 }
 
-// cut drops a number or address that the limit would split, since half of one would not be recognised.
 func cut(s string) string {
 	if len(s) <= maxText {
 		return s
 	}
-	return strings.TrimRight(s[:maxText], "0123456789abcdefABCDEF.:") + "..."
+	return Truncated(s[:maxText])
+}
+
+// Truncated marks s as the head of a longer text. It drops a number, address or user that the cut may have split,
+// since half of one would not be recognised.
+func Truncated(s string) string {
+	const longestAddress = len("ffff:ffff:ffff:ffff:ffff:ffff:255.255.255.255")
+	end := max(len(strings.TrimRight(s, "0123456789abcdefABCDEF.:_-")), len(s)-longestAddress)
+	return openUser.ReplaceAllString(s[:end], "$1") + "..."
 }
 
 func escape(s string) string {
