@@ -13,37 +13,72 @@ type stateCollector func() status.Snapshot
 func (stateCollector) Describe(chan<- *prometheus.Desc) {}
 
 func (snapshot stateCollector) Collect(out chan<- prometheus.Metric) {
-	s := snapshot()
-	emit := func(kind prometheus.ValueType, name, help string, value float64, labels prometheus.Labels) {
-		desc := prometheus.NewDesc(name, help, nil, labels)
-		metric, err := prometheus.NewConstMetric(desc, kind, value)
-		if err != nil {
-			metric = prometheus.NewInvalidMetric(desc, err)
-		}
-		out <- metric
+	s, to := snapshot(), scrape(out)
+	to.gauge("epsfb_calls_active", "Calls between their INVITE and their end.", s.Calls)
+	to.gauge("epsfb_bypass", "1 while epsfb is a plain forwarder.", oneIf(s.Bypass))
+	to.emit(prometheus.GaugeValue, "epsfb_rollout_ratio", "Share of calls that epsfb acts on.", float64(s.RolloutPercent)/100, nil)
+	to.gauge("epsfb_hold_suspended", "1 while nothing is held because the PCF has stopped reporting.", oneIf(s.HoldSuspended))
+	to.counter("epsfb_log_lines_dropped_total", "Log lines lost to sampling or a stalled reader.", s.LogLinesDropped, nil)
+	for part, n := range map[string]uint64{"sip": s.SIP.Errors["panic"], "rx": s.Rx.Errors["panic"], "timer": s.CallPanics} {
+		to.counter("epsfb_panics_total", "Panics that were contained.", n, prometheus.Labels{"part": part})
 	}
-	gauge := func(name, help string, value int) { emit(prometheus.GaugeValue, name, help, float64(value), nil) }
-	counters := func(name, help, label string, values map[string]uint64) {
-		for key, n := range values {
-			emit(prometheus.CounterValue, name, help, float64(n), prometheus.Labels{label: key})
-		}
+	to.sip(s.SIP)
+	to.rx(s.Rx)
+	to.cellMap(s.Map)
+}
+
+type scrape chan<- prometheus.Metric
+
+func (to scrape) sip(s status.SIP) {
+	to.gauge("epsfb_sip_transactions", "SIP requests whose delivery or final response epsfb has taken over.", s.Transactions)
+	to.gauge("epsfb_sip_connections", "Open SIP connections.", s.Connections)
+	for kind, n := range s.Errors {
+		to.counter("epsfb_sip_errors_total", "SIP faults.", n, prometheus.Labels{"kind": kind})
 	}
+	for _, m := range s.Messages {
+		to.counter("epsfb_sip_messages_total", "SIP messages received.", m.Count, prometheus.Labels{"side": m.Side, "method": m.Method, "class": m.Class})
+	}
+}
 
-	gauge("epsfb_calls_active", "Calls between their INVITE and their end.", s.Calls)
-	gauge("epsfb_bypass", "1 while epsfb is a plain forwarder.", oneIf(s.Bypass))
-	emit(prometheus.GaugeValue, "epsfb_rollout_ratio", "Share of calls that epsfb acts on.", float64(s.RolloutPercent)/100, nil)
-	counters("epsfb_sip_errors_total", "SIP faults.", "kind", s.SIPErrors)
-	emit(prometheus.CounterValue, "epsfb_log_lines_dropped_total", "Log lines lost to sampling or a stalled reader.", float64(s.LogLinesDropped), nil)
-
-	gauge("epsfb_rx_sessions_active", "Rx sessions of calls.", s.RxSessions)
-	gauge("epsfb_rx_pcscf_links", "Open Diameter links from P-CSCFs.", s.PCSCFLinks)
+func (to scrape) rx(s status.Rx) {
+	to.gauge("epsfb_rx_sessions_active", "Rx sessions of calls.", s.Sessions)
+	to.gauge("epsfb_rx_pcscf_links", "Open Diameter links from P-CSCFs.", s.PCSCFLinks)
+	to.gauge("epsfb_rx_requests_pending", "Diameter requests that wait for an answer or a link.", s.Pending)
 	for _, p := range s.Peers {
-		emit(prometheus.GaugeValue, "epsfb_rx_peer_up", "1 while the link to a peer is open.", float64(oneIf(p.Up)), prometheus.Labels{"peer": p.Address})
+		to.emit(prometheus.GaugeValue, "epsfb_rx_peer_up", "1 while a peer is given requests.", float64(oneIf(p.Up)), prometheus.Labels{"peer": p.Address})
 	}
-	counters("epsfb_rx_errors_total", "Diameter faults.", "kind", s.RxErrors)
+	for kind, n := range s.Errors {
+		to.counter("epsfb_rx_errors_total", "Diameter faults.", n, prometheus.Labels{"kind": kind})
+	}
+	for direction, counts := range map[string]map[string]uint64{"received": s.Received, "sent": s.Sent} {
+		for message, n := range counts {
+			to.counter("epsfb_rx_messages_total", "Rx messages on all links.", n, prometheus.Labels{"direction": direction, "message": message})
+		}
+	}
+}
 
-	gauge("epsfb_cellmap_rows", "Rows of the cell map in service.", s.Map.Rows)
-	gauge("epsfb_cellmap_last_reload_successful", "1 if the last load of the cell map worked.", oneIf(s.Map.LastReloadOK))
-	emit(prometheus.GaugeValue, "epsfb_cellmap_loaded_timestamp_seconds", "When the map in service was loaded.", float64(s.Map.LoadedAt.Unix()), nil)
-	counters("epsfb_cellmap_reloads_total", "Reloads of the cell map.", "result", map[string]uint64{"success": s.Map.Reloads, "failure": s.Map.FailedReloads})
+func (to scrape) cellMap(m status.Map) {
+	to.gauge("epsfb_cellmap_rows", "Rows of the cell map in service.", m.Rows)
+	to.gauge("epsfb_cellmap_last_reload_successful", "1 if the last load of the cell map worked.", oneIf(m.LastReloadOK))
+	to.emit(prometheus.GaugeValue, "epsfb_cellmap_loaded_timestamp_seconds", "When the map in service was loaded.", float64(m.LoadedAt.Unix()), nil)
+	for result, n := range map[string]uint64{"success": m.Reloads, "failure": m.FailedReloads} {
+		to.counter("epsfb_cellmap_reloads_total", "Reloads of the cell map.", n, prometheus.Labels{"result": result})
+	}
+}
+
+func (to scrape) gauge(name, help string, value int) {
+	to.emit(prometheus.GaugeValue, name, help, float64(value), nil)
+}
+
+func (to scrape) counter(name, help string, value uint64, labels prometheus.Labels) {
+	to.emit(prometheus.CounterValue, name, help, float64(value), labels)
+}
+
+func (to scrape) emit(kind prometheus.ValueType, name, help string, value float64, labels prometheus.Labels) {
+	desc := prometheus.NewDesc(name, help, nil, labels)
+	metric, err := prometheus.NewConstMetric(desc, kind, value)
+	if err != nil {
+		metric = prometheus.NewInvalidMetric(desc, err)
+	}
+	to <- metric
 }

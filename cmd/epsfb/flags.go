@@ -51,7 +51,8 @@ func (f *flagSet) usageErrorf(format string, args ...any) error {
 // oneDash finds the flag's name in the flag package's errors, which spell it with one dash.
 var oneDash = regexp.MustCompile(`(: |for |for flag )-(\w)`)
 
-// parse returns one positional argument for each name. A last name that ends in "..." takes one or more.
+// parse returns one positional argument for each name. A last name that ends in "..." takes one or more, and one in
+// brackets may be left out.
 func (f *flagSet) parse(args []string, names ...string) ([]string, error) {
 	var positional []string
 	for len(args) > 0 {
@@ -76,7 +77,7 @@ func (f *flagSet) parse(args []string, names ...string) ([]string, error) {
 	}
 	variadic := len(names) > 0 && strings.HasSuffix(names[len(names)-1], "...")
 	switch {
-	case len(positional) < len(names):
+	case len(positional) < len(names) && !strings.HasPrefix(names[len(positional)], "["):
 		return nil, f.usageErrorf("%s is needed", strings.TrimSuffix(names[len(positional)], "..."))
 	case len(positional) > len(names) && !variadic:
 		return nil, f.usageErrorf("unexpected argument %q", positional[len(names)])

@@ -32,6 +32,7 @@ var commands = []command{
 	{"lookup", "print the area of a cell", lookupCommand},
 	{"explain", "print what becomes of a call from a cell to a number", explainCommand},
 	{"audit", "check that ENUM routes some numbers from every area", auditCommand},
+	{"trace", "print the ladder of a recent call", traceCommand},
 	{"sim", "run a simulated node for a lab", simCommand},
 	{"version", "print the version", versionCommand},
 }

@@ -5,13 +5,13 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"sync"
 	"syscall"
+	"time"
 
 	"go.uber.org/zap"
-	"go.uber.org/zap/zapcore"
 
 	"epsfb/internal/config"
+	"epsfb/internal/logging"
 	"epsfb/internal/sidecar"
 	"epsfb/internal/version"
 )
@@ -30,7 +30,6 @@ func runCommand(args []string, stdout, stderr io.Writer) error {
 	// Signals are caught from here on: SIGHUP would otherwise end a process that is still loading its map.
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
-	defer signal.Stop(hangups)
 	// Nor may calls depend on whoever reads the log.
 	signal.Ignore(syscall.SIGPIPE)
 	running, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -40,19 +39,47 @@ func runCommand(args []string, stdout, stderr io.Writer) error {
 	if err != nil {
 		return err
 	}
-	encoding := zap.NewProductionEncoderConfig()
-	encoding.EncodeTime = zapcore.ISO8601TimeEncoder
-	log := zap.New(zapcore.NewCore(zapcore.NewJSONEncoder(encoding), zapcore.Lock(zapcore.AddSync(stderr)), zap.InfoLevel))
+	// Of shutdown_timeout, eight parts are for what is in flight, one for closing and one for the log.
+	part := cfg.ShutdownTimeout / 10
+	log, flush := logging.New(cfg.Log, stderr)
+	defer flush(part)
 	log.Info("starting", zap.String("version", version.String()), zap.String("config", *path))
+	for _, warning := range cfg.Warnings {
+		log.Warn("the configuration deserves a look", zap.String("warning", warning))
+	}
+
+	// A map can take longer to load than a stop may take, so the exit does not wait for this goroutine.
+	done := make(chan error, 1)
+	go func() { done <- serve(running, cfg, log, hangups, 8*part) }()
+	select {
+	case err := <-done:
+		return err
+	case <-running.Done():
+	}
+	stop() // a second signal ends the process at once
+	select {
+	case err := <-done:
+		return err
+	case <-time.After(9 * part):
+		log.Warn("shutdown_timeout ran out")
+		return nil
+	}
+}
+
+// serve fails only if the sidecar cannot start.
+func serve(running context.Context, cfg config.Config, log *zap.Logger, hangups <-chan os.Signal, drain time.Duration) error {
 	s, err := sidecar.Start(cfg, log)
 	if err != nil {
 		return err
 	}
+	addresses := []zap.Field{zap.Stringer("access", s.AccessAddr()), zap.Stringer("core", s.CoreAddr()), zap.Stringer("http", s.HTTPAddr())}
+	if s.RxAddr().IsValid() {
+		addresses = append(addresses, zap.Stringer("rx", s.RxAddr()))
+	}
+	log.Info("ready", addresses...)
 
-	// A long reload must not delay the release of held calls at shutdown.
-	var reloader sync.WaitGroup
-	defer reloader.Wait()
-	reloader.Go(func() {
+	// A long reload delays neither the release of held calls nor the exit.
+	go func() {
 		for {
 			select {
 			case <-hangups:
@@ -61,11 +88,15 @@ func runCommand(args []string, stdout, stderr io.Writer) error {
 				return
 			}
 		}
-	})
+	}()
 	<-running.Done()
-	stop() // a second signal ends the process at once
 	log.Info("stopping")
-	ctx, cancel := context.WithTimeout(context.Background(), cfg.ShutdownTimeout)
+	ctx, cancel := context.WithTimeout(context.Background(), drain)
 	defer cancel()
-	return s.Shutdown(ctx)
+	if err := s.Shutdown(ctx); err != nil {
+		log.Warn("stopped with work unfinished", zap.Error(err))
+	} else {
+		log.Info("stopped")
+	}
+	return nil
 }

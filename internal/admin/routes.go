@@ -1,49 +1,124 @@
 package admin
 
 import (
+	"encoding/json"
 	"fmt"
+	"io"
 	"net/http"
-	"strconv"
+	"net/http/pprof"
+
+	"go.uber.org/zap"
+
+	"epsfb/internal/config"
+	"epsfb/internal/status"
+	"epsfb/internal/trace"
 )
 
 // Backend is the running sidecar, as the server sees it.
 type Backend struct {
-	Metrics http.Handler
-	Ready   func() bool
-	Reload  func(force bool) error
+	Metrics  http.Handler
+	Ready    func() bool
+	Snapshot func() status.Snapshot
+	Calls    trace.View
+	Unmapped func(io.Writer) error
+
+	Reload     func(force bool) error
+	SetBypass  func(on bool)
+	SetRollout func(percent int)
 }
 
-func routes(b Backend) http.Handler {
+// maxBody is room for a control's parameters.
+const maxBody = 4 << 10
+
+type handlers struct {
+	Backend
+	log *zap.Logger
+}
+
+func routes(cfg config.HTTP, backend Backend, log *zap.Logger) http.Handler {
+	h := handlers{backend, log}
 	mux := http.NewServeMux()
-	mux.Handle("GET /metrics", b.Metrics)
+	mux.Handle("GET /metrics", h.Metrics)
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { say(w, "ok") })
-	mux.HandleFunc("GET /readyz", b.ready)
-	mux.HandleFunc("POST /-/reload", b.reload)
-	return mux
+	mux.HandleFunc("GET /readyz", h.ready)
+
+	guarded := map[string]http.HandlerFunc{
+		"GET /{$}":          h.page,
+		"GET /status":       func(w http.ResponseWriter, _ *http.Request) { writeJSON(w, h.Snapshot()) },
+		"GET /calls":        h.calls,
+		"GET /unmapped.csv": h.unmapped,
+		"POST /-/reload":    h.reload,
+		"POST /-/bypass":    h.bypass,
+		"POST /-/rollout":   h.rollout,
+		"POST /-/log-level": h.logLevel,
+	}
+	if cfg.PProf {
+		guarded["GET /debug/pprof/"] = pprof.Index
+		guarded["GET /debug/pprof/profile"] = pprof.Profile
+		guarded["GET /debug/pprof/trace"] = pprof.Trace
+	}
+	for pattern, handler := range guarded {
+		mux.Handle(pattern, guard(cfg, handler, log))
+	}
+	return http.MaxBytesHandler(mux, maxBody)
 }
 
-func (b Backend) ready(w http.ResponseWriter, _ *http.Request) {
-	if !b.Ready() {
+func (h handlers) ready(w http.ResponseWriter, _ *http.Request) {
+	if !h.Ready() {
 		http.Error(w, "not ready", http.StatusServiceUnavailable)
 		return
 	}
 	say(w, "ready")
 }
 
-func (b Backend) reload(w http.ResponseWriter, r *http.Request) {
-	force, err := strconv.ParseBool(r.URL.Query().Get("force"))
-	if err != nil && r.URL.Query().Has("force") {
-		http.Error(w, "force must be true or false", http.StatusBadRequest)
+const listedCalls = 100
+
+func (h handlers) calls(w http.ResponseWriter, r *http.Request) {
+	format := r.FormValue("format")
+	if format != "" && format != "json" && format != "text" {
+		http.Error(w, "format must be json or text", http.StatusBadRequest)
 		return
 	}
-	if err := b.Reload(force); err != nil {
-		http.Error(w, "the old map stays in service: "+err.Error(), http.StatusInternalServerError)
+	var calls []trace.Call
+	one := r.Form.Has("call_id")
+	if !one {
+		calls = h.Calls.Recent(listedCalls)
+	} else if calls = h.Calls.Find(r.FormValue("call_id")); len(calls) == 0 {
+		http.Error(w, "no recent call has that Call-ID; trace.calls sets how many calls are kept", http.StatusNotFound)
 		return
 	}
-	say(w, "reloaded")
+	if format != "text" {
+		writeJSON(w, calls)
+		return
+	}
+	w.Header().Set("Content-Type", plainText)
+	if !one {
+		trace.WriteList(w, calls)
+		return
+	}
+	for i, c := range calls {
+		if i > 0 {
+			fmt.Fprintln(w)
+		}
+		c.WriteLadder(w)
+	}
 }
 
+func (h handlers) unmapped(w http.ResponseWriter, _ *http.Request) {
+	w.Header().Set("Content-Type", "text/csv; charset=utf-8")
+	_ = h.Unmapped(w) // only the client's going away can fail it
+}
+
+const plainText = "text/plain; charset=utf-8"
+
 func say(w http.ResponseWriter, line string) {
-	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
+	w.Header().Set("Content-Type", plainText)
 	fmt.Fprintln(w, line)
+}
+
+func writeJSON[T status.Snapshot | []trace.Call](w http.ResponseWriter, value T) {
+	w.Header().Set("Content-Type", "application/json")
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	_ = encoder.Encode(value) // only the client's going away can fail it
 }

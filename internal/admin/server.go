@@ -1,10 +1,9 @@
-// Package admin is epsfb's HTTP server: metrics, probes and controls.
+// Package admin is epsfb's HTTP server: metrics, probes, controls and the status page.
 package admin
 
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net"
 	"net/http"
 	"net/netip"
@@ -14,6 +13,8 @@ import (
 
 	"epsfb/internal/config"
 )
+
+const writeTimeout = 30 * time.Second
 
 // Server serves one Backend.
 type Server struct {
@@ -30,14 +31,14 @@ func Listen(cfg config.HTTP, backend Backend, log *zap.Logger) (*Server, error) 
 	}
 	listener, err := net.ListenTCP(network, net.TCPAddrFromAddrPort(cfg.Listen))
 	if err != nil {
-		return nil, fmt.Errorf("http.listen: %w", err)
+		return nil, err
 	}
 	s := &Server{
 		http: &http.Server{
-			Handler:           routes(backend),
+			Handler:           routes(cfg, backend, log),
 			ReadHeaderTimeout: 5 * time.Second,
 			ReadTimeout:       10 * time.Second,
-			WriteTimeout:      2 * time.Minute, // a large map is read before the reload is answered
+			WriteTimeout:      writeTimeout, // net/http/pprof extends it for a profile
 			IdleTimeout:       2 * time.Minute,
 			MaxHeaderBytes:    32 << 10,
 			ErrorLog:          zap.NewStdLog(log),

@@ -17,6 +17,7 @@ const DefaultHTTPListen = "127.0.0.1:9464"
 type HTTP struct {
 	Listen netip.AddrPort
 	Token  string // the content of token_file, or ""
+	PProf  bool
 }
 
 func (c *HTTP) read(s *section) {
@@ -29,6 +30,7 @@ func (c *HTTP) read(s *section) {
 		}
 		return ReadToken(path)
 	})
+	optional(s, "pprof", &c.PProf, boolean)
 	if !c.Listen.Addr().IsLoopback() && c.Token == "" {
 		s.warn("listen", "%s is not loopback, so only the probes and /metrics are served until http.token_file is set", c.Listen)
 	}

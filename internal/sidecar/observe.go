@@ -1,23 +1,77 @@
 package sidecar
 
 import (
+	"time"
+
+	"go.uber.org/zap"
+
 	"epsfb/internal/call"
+	"epsfb/internal/config"
+	"epsfb/internal/logging"
+	"epsfb/internal/redact"
+	"epsfb/internal/trace"
 	"epsfb/metrics"
 	"epsfb/sipfwd"
 )
 
-// observer turns what happens to calls into metrics.
+// observer turns what happens to calls into metrics, traces and log lines.
 type observer struct {
 	metrics *metrics.Metrics
+	ring    *trace.Ring
+	mask    redact.Policy
+	log     *zap.Logger
+	records *zap.Logger // nil without log.calls
 }
 
 func newObserver(s *Sidecar) *observer {
-	return &observer{metrics: metrics.New(s.snapshot)}
+	return &observer{metrics: metrics.New(s.snapshot), log: s.log}
+}
+
+// configure must come before the first message.
+func (o *observer) configure(cfg config.Config) {
+	o.ring, o.mask = trace.NewRing(cfg.Trace.Calls), redact.Policy{Reveal: !cfg.MaskSubscribers}
+	if cfg.Log.Calls {
+		o.records = logging.ControlsOf(o.log).Calls
+	}
 }
 
 // note hears the Machine's notes in order, one at a time, outside its lock.
 func (o *observer) note(n *call.Note) {
 	o.metrics.ObserveCall(n)
+	o.ring.Note(n)
+	if o.log.Core().Enabled(zap.DebugLevel) {
+		o.debug(n)
+	}
+	if n.Kind == call.Ended && o.records != nil {
+		o.record(n)
+	}
+}
+
+func (o *observer) debug(n *call.Note) {
+	serial := zap.Uint64("serial", uint64(n.Call))
+	switch n.Kind {
+	case call.Invited:
+		o.log.Debug("INVITE came", serial, zap.String("call_id", o.mask.Text(n.Summary.CallID)))
+	case call.Reported:
+		o.log.Debug("PCF spoke", serial, zap.Uint32("result", n.Report.Result), zap.Stringer("cell", n.Report.Location), zap.Bool("fallback", n.Report.Fallback))
+	case call.Released:
+		o.log.Debug("INVITE left", serial, zap.Stringer("reason", n.Reason), millis("hold_ms", n.Elapsed))
+	default:
+	}
+}
+
+func (o *observer) record(n *call.Note) {
+	s := &n.Summary
+	o.records.Info("call ended",
+		zap.Uint64("serial", uint64(n.Call)), zap.String("call_id", o.mask.Text(s.CallID)), zap.String("subscriber", o.mask.Subscriber(s.Subscriber)),
+		zap.String("direction", trace.Direction(s.Terminating)), zap.Stringer("call_type", s.Type),
+		zap.Bool("optimised", s.Optimised), zap.Bool("emergency", s.Emergency), zap.Int("status", s.Status),
+		zap.Stringer("reason", s.Reason), millis("hold_ms", s.Hold), millis("setup_ms", s.Setup), millis("duration_ms", n.Elapsed),
+		zap.Stringer("cell", s.Location), zap.Stringer("lte_cell_carried", s.Carrier))
+}
+
+func millis(key string, d time.Duration) zap.Field {
+	return zap.Float64(key, float64(trace.MillisOf(d)))
 }
 
 // passage is a SIP message as it passes. Its strings are valid only during the call that it is given to.
@@ -32,7 +86,12 @@ type passage struct {
 
 // sip hears each SIP message, on any goroutine.
 func (o *observer) sip(p *passage) {
-	if m := p.message; p.found.Location.Known() {
+	m, lookedUp := p.message, p.found.Location.Known()
+	if lookedUp {
 		o.metrics.ObserveLookup(p.found.Match, m.Status() == 0 && m.ToTag() == "" && m.Method() == "INVITE")
 	}
+	o.ring.SIP(&trace.Message{
+		Call: p.call, At: p.at, Method: m.Method(), Status: m.Status(), FromAccess: m.Side() == sipfwd.Access,
+		Local: m.Local(), Held: p.held, PANI: p.pani, Unmapped: lookedUp && !isRow(p.found.Match),
+	})
 }

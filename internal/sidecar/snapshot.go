@@ -1,12 +1,61 @@
 package sidecar
 
-import "epsfb/internal/status"
+import (
+	"go.uber.org/zap"
+
+	"epsfb/internal/config"
+	"epsfb/internal/logging"
+	"epsfb/internal/redact"
+	"epsfb/internal/status"
+	"epsfb/internal/version"
+)
 
 func (s *Sidecar) snapshot() status.Snapshot {
-	cells := s.cells.Status()
-	return status.Snapshot{
-		Calls:      s.engine.activeCalls(),
-		RxSessions: s.agent.Stats().Sessions,
-		Map:        status.Map{Rows: cells.Rows, LastReloadOK: cells.LastReloadOK},
+	switches, level := s.Switches(), "off"
+	if s.log.Core().Enabled(zap.ErrorLevel) {
+		level = s.log.Level().String()
 	}
+	return status.Snapshot{
+		Version: version.String(), StartedAt: s.engine.epoch, Ready: s.ready.Load(),
+		Bypass: switches.Bypass, RolloutPercent: switches.Rollout, HoldSuspended: switches.Suspended,
+		LogLevel: level, LogLinesDropped: logging.ControlsOf(s.log).Dropped(),
+		Calls: s.engine.activeCalls(), CallPanics: s.engine.panics.Load(),
+		SIP: s.sipStatus(), Rx: s.rxStatus(), Map: s.mapStatus(),
+	}
+}
+
+func (s *Sidecar) sipStatus() status.SIP {
+	stats := s.proxy.Stats()
+	sip := status.SIP{Transactions: stats.Transactions, Connections: stats.Connections, Errors: stats.Faults}
+	for _, m := range stats.Messages {
+		sip.Messages = append(sip.Messages, status.SIPMessages{Side: m.Side.String(), Method: m.Method, Class: m.Class, Count: m.Count})
+	}
+	return sip
+}
+
+func (s *Sidecar) rxStatus() status.Rx {
+	stats := s.agent.Stats()
+	rx := status.Rx{
+		Mode: string(config.ProxyMode), PCSCFLinks: stats.Clients, Sessions: stats.Sessions, Pending: stats.Pending,
+		Errors: stats.Errors, Received: stats.Received, Sent: stats.Sent,
+	}
+	if s.engine.client {
+		rx.Mode = string(config.ClientMode)
+	}
+	for _, p := range stats.Peers {
+		rx.Peers = append(rx.Peers, status.Peer{Address: p.Address, State: p.State, Up: p.Up})
+	}
+	return rx
+}
+
+func (s *Sidecar) mapStatus() status.Map {
+	cells := s.cells.Status()
+	m := status.Map{
+		Rows: cells.Rows, LoadedAt: cells.LoadedAt,
+		Reloads: cells.Reloads, FailedReloads: cells.FailedReloads, LastReloadOK: cells.LastReloadOK,
+	}
+	if cells.LastError != nil {
+		m.LastError = redact.Lines(cells.LastError.Error())
+	}
+	return m
 }

@@ -3,33 +3,64 @@ package status
 
 import "time"
 
-// Snapshot is taken when somebody asks.
+// Snapshot is taken when somebody asks. Its JSON form is the answer to GET /status.
 type Snapshot struct {
-	Calls, RxSessions int
-	Bypass            bool
-	RolloutPercent    int
+	Version   string    `json:"version"`
+	StartedAt time.Time `json:"started_at"`
+	Ready     bool      `json:"ready"`
 
-	Peers      []Peer
-	PCSCFLinks int
-	Map        Map
+	Bypass         bool   `json:"bypass"`
+	RolloutPercent int    `json:"rollout_percent"`
+	HoldSuspended  bool   `json:"hold_suspended"`
+	LogLevel       string `json:"log_level"`
 
-	// The errors since start, by kind. Every kind is there, also at zero.
-	SIPErrors, RxErrors map[string]uint64
-	LogLinesDropped     uint64
+	Calls           int    `json:"calls_active"`
+	CallPanics      uint64 `json:"call_timer_panics"`
+	SIP             SIP    `json:"sip"`
+	Rx              Rx     `json:"rx"`
+	Map             Map    `json:"cellmap"`
+	LogLinesDropped uint64 `json:"log_lines_dropped"`
+}
+
+// SIP is the state of the SIP proxy.
+type SIP struct {
+	Transactions int               `json:"transactions"`
+	Connections  int               `json:"connections"`
+	Errors       map[string]uint64 `json:"errors"` // since the start; every kind is there, also at zero
+	Messages     []SIPMessages     `json:"-"`
+}
+
+// SIPMessages counts the messages of one kind that have arrived.
+type SIPMessages struct {
+	Side, Method, Class string
+	Count               uint64
+}
+
+// Rx is the state of the Diameter agent.
+type Rx struct {
+	Mode       string            `json:"mode"`
+	Peers      []Peer            `json:"peers"`
+	PCSCFLinks int               `json:"pcscf_links"`
+	Sessions   int               `json:"sessions_active"`
+	Pending    int               `json:"requests_pending"`
+	Errors     map[string]uint64 `json:"errors"` // as for SIP
+
+	Received, Sent map[string]uint64 `json:"-"`
 }
 
 // Peer is a configured PCF, PCRF or DRA.
 type Peer struct {
-	Address    string
-	OriginHost string // as the peer last gave it
-	Up         bool
+	Address string `json:"address"`
+	State   string `json:"state"`
+	Up      bool   `json:"up"`
 }
 
 // Map is the cell map in service.
 type Map struct {
-	Rows                   int
-	LoadedAt               time.Time
-	Reloads, FailedReloads uint64
-	LastReloadOK           bool
-	LastError              string
+	Rows          int       `json:"rows"`
+	LoadedAt      time.Time `json:"loaded_at"`
+	Reloads       uint64    `json:"reloads"`
+	FailedReloads uint64    `json:"failed_reloads"`
+	LastReloadOK  bool      `json:"last_reload_successful"`
+	LastError     string    `json:"last_error,omitempty"`
 }
