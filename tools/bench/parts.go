@@ -1,0 +1,194 @@
+//go:build linux
+
+package main
+
+import (
+	"errors"
+	"fmt"
+	"log"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"epsfb/internal/peers/lab"
+)
+
+// inTurn runs the contenders one after the other, several times, so that a drift of the machine touches all alike.
+func (o *options) inTurn(contenders []*contender, run func(*bed) (string, error)) error {
+	var errs []error
+	counted := map[*contender]bool{}
+	for i := range o.runs {
+		for _, c := range contenders {
+			err := withBed(c, func(b *bed) error {
+				result, err := run(b)
+				if err == nil {
+					log.Printf("run %d, %s: %s", i+1, c.name, result)
+				}
+				return err
+			})
+			if counted[c] = counted[c] || err == nil; err != nil {
+				log.Printf("run %d does not count: %v", i+1, err)
+			}
+		}
+	}
+	for _, c := range contenders {
+		if !counted[c] {
+			errs = append(errs, fmt.Errorf("no run of %s counted", c.name))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+func (o *options) steady() load { return load{calls: o.rate * o.seconds, rate: o.rate} }
+
+func measureCost(o *options, r *report) error {
+	contenders := []*contender{relay, stateless, stateful, statefulDRA, sipPath, wholeJob}
+	cpu, memory := figure{}, figure{}
+	err := o.inTurn(contenders, func(b *bed) (string, error) {
+		c, err := b.measure(o.steady())
+		if err == nil {
+			cpu.add(b.contender, c.microsPerCall)
+			memory.add(b.contender, c.megabytes)
+		}
+		return fmt.Sprintf("%.0f µs a call, %.0f MB", c.microsPerCall, c.megabytes), err
+	})
+	r.table(fmt.Sprintf("CPU per call at %d calls/s, µs", o.rate), cpu, contenders)
+	r.table("Memory at that load, MB", memory, contenders)
+	r.atMost("CPU: SIP path / Kamailio tm", cpu.ratio(sipPath, stateful), 0.5)
+	r.atMost("CPU: whole job / Kamailio tm", cpu.ratio(wholeJob, stateful), 1)
+	r.atMost("CPU: whole job / Kamailio tm + freeDiameter", cpu.ratio(wholeJob, statefulDRA), 0.5)
+	r.atMost("Memory: whole job / Kamailio tm", memory.ratio(wholeJob, stateful), 0.25)
+	return err
+}
+
+func measureLatency(o *options, r *report) error {
+	contenders := []*contender{relay, wholeJob}
+	p99 := figure{}
+	err := o.inTurn(contenders, func(b *bed) (string, error) {
+		micros, err := b.latency(o.steady())
+		if err == nil {
+			p99.add(b.contender, micros)
+		}
+		return fmt.Sprintf("p99 %.0f µs", micros), err
+	})
+	r.table(fmt.Sprintf("p99 to INVITE out at %d calls/s, from INVITE in (relay) or RAR in (epsfb), µs", o.rate), p99, contenders)
+	r.atMost("RAR in to INVITE out, p99, ms", p99[wholeJob].median()/1000, max(1, 2*p99[relay].median()/1000))
+	return err
+}
+
+// A step of the search passes when no call fails and the callee gets at least keptUp of the rate.
+const (
+	keptUp      = 0.95
+	stepSeconds = 5
+)
+
+func measureRate(o *options, r *report) error {
+	contenders := []*contender{direct, relay, stateless, stateful, sipPath}
+	highest := figure{}
+	for i := range o.runs {
+		for _, c := range contenders {
+			rate := o.highestRate(c)
+			log.Printf("run %d, %s: %d calls/s", i+1, c.name, rate)
+			highest.add(c, float64(rate))
+		}
+	}
+	r.table("Highest rate with no failed call, calls/s", highest, contenders)
+	ratio, ofRelay := highest.ratio(sipPath, stateful), highest.ratio(sipPath, relay)
+	if ratio < 1.5 && ofRelay >= keptUp {
+		r.verdict("Highest rate: SIP path / bare relay", ofRelay, "the load generator's limit", true)
+	} else {
+		r.verdict("Highest rate: SIP path / Kamailio tm", ratio, "at least 1.5", ratio >= 1.5)
+	}
+	return nil
+}
+
+// highestRate bisects to a 32nd of the ceiling.
+func (o *options) highestRate(c *contender) (passed int) {
+	for step := o.maxRate / 2; step >= o.maxRate/32; step /= 2 {
+		rate := passed + step
+		err := withBed(c, func(b *bed) error {
+			got, err := b.place(load{calls: rate * min(o.seconds, stepSeconds), rate: rate})
+			if err == nil && got < keptUp*float64(rate) {
+				err = fmt.Errorf("only %.0f calls/s arrived", got)
+			}
+			return err
+		})
+		if err == nil {
+			passed = rate
+			continue
+		}
+		reason, _, _ := strings.Cut(err.Error(), "\n")
+		log.Printf("  at %d calls/s, %s", rate, reason)
+	}
+	return passed
+}
+
+// measureScale lets established calls pile up in one process, and looks at a tenth of them and at all.
+func measureScale(o *options, r *report) error {
+	return withBed(wholeJob, func(b *bed) error {
+		idle, err := liveHeap(0)
+		if err != nil {
+			return err
+		}
+		var micros float64
+		var heap, cpu [2]float64
+		r.rows = append(r.rows, "\nEstablished calls, each with its Rx session")
+		for i, total := range []int{o.established / 10, o.established} {
+			l := load{calls: total - b.placed, rate: 2 * o.rate, established: true}
+			log.Printf("placing %d calls that stay up, which takes %v", l.calls, l.duration())
+			c, err := b.measure(l)
+			if err != nil {
+				return err
+			}
+			bytes, err := liveHeap(total)
+			if err != nil {
+				return err
+			}
+			micros += c.microsPerCall * float64(l.calls)
+			heap[i], cpu[i] = (bytes-idle)/float64(total), micros/float64(total)
+			r.rows = append(r.rows, fmt.Sprintf("  %d calls\t%.0f B of heap and %.0f µs of CPU a call, %.0f MB in all",
+				total, heap[i], cpu[i], c.megabytes))
+			r.atMost(fmt.Sprintf("Heap per call at %d, kB", total), heap[i]/1000, 2)
+		}
+		r.atMost(fmt.Sprintf("CPU per call at %d / at %d", o.established, o.established/10), cpu[1]/cpu[0], 1.2)
+		return nil
+	})
+}
+
+// liveHeap collects epsfb's garbage, and fails unless it holds so many calls and sessions.
+func liveHeap(calls int) (float64, error) {
+	if _, err := lab.Get(lab.Admin, "/debug/pprof/heap?gc=1"); err != nil {
+		return 0, err
+	}
+	values, err := lab.Metrics("go_memstats_heap_alloc_bytes", "epsfb_calls_active", "epsfb_rx_sessions_active")
+	if err != nil {
+		return 0, err
+	}
+	if values[1] != float64(calls) || values[2] != float64(calls) {
+		return 0, fmt.Errorf("epsfb holds %.0f calls and %.0f Rx sessions, not %d", values[1], values[2], calls)
+	}
+	return values[0], nil
+}
+
+// takeProfiles writes CPU and allocation profiles of epsfb under the steady load.
+func takeProfiles(o *options) error {
+	for name, c := range map[string]*contender{"sip": sipPath, "whole": wholeJob} {
+		save := func(kind, path string) error {
+			profile, err := lab.Get(lab.Admin, path)
+			if err != nil {
+				return err
+			}
+			return os.WriteFile(filepath.Join(o.profiles, name+"-"+kind+".pprof"), profile, 0o644)
+		}
+		err := withBed(c, func(b *bed) error {
+			saved := make(chan error)
+			go func() { saved <- save("cpu", fmt.Sprint("/debug/pprof/profile?seconds=", o.seconds)) }()
+			_, err := b.place(o.steady())
+			return errors.Join(err, <-saved, save("heap", "/debug/pprof/heap?gc=1"))
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
