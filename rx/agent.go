@@ -12,20 +12,22 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+	"golang.org/x/time/rate"
 
 	"epsfb/internal/diameter"
 )
 
 // Agent is a Diameter node between P-CSCFs and PCFs. Its methods are safe for concurrent use.
 type Agent struct {
-	opts     Options
-	log      *zap.Logger
-	node     *diameter.Node
-	listener net.Listener
-	peers    []*peer // in order of preference
-	handler  guard
-	counters counters
-	born     time.Time
+	opts      Options
+	log       *zap.Logger
+	node      *diameter.Node
+	listener  net.Listener
+	peers     []*peer // in order of preference
+	handler   guard
+	counters  counters
+	born      time.Time
+	greetings *rate.Limiter // of log lines for new links
 
 	// Shutdown first ends connecting, which stops new links, and last ends running, which closes what is left.
 	connecting, running         context.Context
@@ -44,26 +46,29 @@ type Agent struct {
 	sessions      map[SessionID]*session
 	calls         int // sessions that the Handler knows
 	registrations int
-	pending       map[uint32]*exchange  // by our Hop-by-Hop Identifier
-	overdue       map[uint32]overdueAAR // likewise
-	parked        []*exchange           // our STRs that wait for a link, oldest first
-	due           int                   // how many of parked are to be tried now
+	pending       map[uint32]*exchange        // by our Hop-by-Hop Identifier
+	overdue       map[uint32]overdueAAR       // likewise
+	parked        []*exchange                 // our STRs that wait for a link, oldest first
+	due           int                         // how many of parked are to be tried now
+	orphans       map[SessionID]time.Duration // when each session of an earlier process got its STR
+	ownPrefix     string                      // what the ids given to Authorize begin with
+	leaving       bool                        // Shutdown has stopped taking the P-CSCF's requests
 }
 
 // Listen binds the listener, if there is one. Nothing is accepted or dialled before Start.
 func Listen(opts Options) (*Agent, error) {
 	if err := opts.complete(); err != nil {
-		return nil, fmt.Errorf("rx: %w", err)
+		return nil, err
 	}
 	a := &Agent{
-		opts: opts, log: opts.Logger, born: time.Now(),
+		opts: opts, log: opts.Logger, born: time.Now(), greetings: rate.NewLimiter(rate.Every(logGap), 2*maxPeers),
 		node: diameter.NewNode(diameter.Settings{
 			Host: opts.OriginHost, Realm: opts.OriginRealm, Vendor: vendor3GPP, Application: application,
 			Watchdog: opts.Watchdog, Handshake: opts.ConnectTimeout,
 			Write: opts.RequestTimeout / 2, // so that what waited can still fail over
 		}),
 		links: map[*link]struct{}{}, sessions: map[SessionID]*session{},
-		pending: map[uint32]*exchange{}, overdue: map[uint32]overdueAAR{},
+		pending: map[uint32]*exchange{}, overdue: map[uint32]overdueAAR{}, orphans: map[SessionID]time.Duration{},
 	}
 	a.handler.agent = a
 	for i, p := range opts.Peers {
@@ -73,7 +78,7 @@ func Listen(opts Options) (*Agent, error) {
 	if opts.Listen.IsValid() {
 		var err error
 		if a.listener, err = listen(&opts); err != nil {
-			return nil, fmt.Errorf("rx: %w", err)
+			return nil, err
 		}
 	}
 	a.running, a.stopRunning = context.WithCancel(context.Background())
@@ -98,15 +103,14 @@ func (a *Agent) Start(h Handler) {
 	for _, p := range a.peers {
 		a.linkers.Go(func() { a.keepConnected(p) })
 	}
-	// Two coarse sweeps stand in for a timer on each request and session.
+	// Coarse sweeps stand in for a timer on each request and session.
 	a.every(min(a.opts.ReportTimeout, a.opts.RequestTimeout, time.Second)/20, func() {
 		a.expireExchanges()
+		a.doubtSilentPeers()
 		a.resendParked()
 	})
-	a.every(min(a.opts.SessionIdle/4, 3*a.opts.RequestTimeout), func() {
-		a.expireSessions()
-		a.reviewLeftovers()
-	})
+	a.every(3*a.opts.RequestTimeout, a.reviewLeftovers)
+	a.every(a.opts.SessionIdle/16, a.expireSessions)
 }
 
 // Shutdown waits for the answers to pending requests, sends a DPR on each link and closes it. If ctx ends first it
@@ -117,6 +121,10 @@ func (a *Agent) Shutdown(ctx context.Context) error {
 	if a.listener != nil {
 		_ = a.listener.Close()
 	}
+	// Requests still pass during the first wait, for the INVITEs that have just been released. Those that come
+	// during the second get 3002 at once, so that none is cut off by the DPR.
+	_ = a.drain(ctx)
+	a.locked(func() { a.leaving = true })
 	err := a.drain(ctx)
 
 	a.mu.Lock()
@@ -133,10 +141,11 @@ func (a *Agent) Shutdown(ctx context.Context) error {
 	a.stopRunning()
 	a.sweeper.Wait()
 	a.handler.inner.Store(nil)
+	a.abandonParked()
 	return err
 }
 
-// drain does not wait for what the P-CSCF sends meanwhile, which under load would never end.
+// drain does not wait for what the peers send meanwhile, which under load would never end.
 func (a *Agent) drain(ctx context.Context) error {
 	began := a.now()
 	tick := time.NewTicker(5 * time.Millisecond)
@@ -182,7 +191,7 @@ func (a *Agent) every(period time.Duration, sweep func()) {
 			case <-a.running.Done():
 				return
 			case <-tick.C:
-				sweep()
+				a.contain(sweep)
 			}
 		}
 	})

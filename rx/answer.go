@@ -51,7 +51,8 @@ func (a *Agent) tryAgain(x *exchange, result uint32) bool {
 	case diam.UnknownSessionID:
 		a.locked(func() { h = x.holder() })
 		x.denied |= from.bit
-		if h.peer == from || x.denied == 1<<len(a.peers)-1 {
+		// What looked like a first AAR may be an update from before a restart, whose session another peer holds.
+		if h.peer == from && !x.first || x.denied == a.allPeers() {
 			return false
 		}
 	default:
@@ -134,12 +135,15 @@ func (a *Agent) authorized(x *exchange, from *link, aaa diameter.Message) (offer
 		tell, offered, filter = s.reportable(), s.offered, s.edited
 		switch {
 		case r.Kind == Accepted:
+			if s.own != nil {
+				if s.own.accepted && s.peer != by.peer {
+					s.own.alsoHeldBy(s.holder) // the update has failed over
+				}
+				s.own.accepted = true
+			}
 			s.holder = by
 			if x.first {
 				s.netLoc = n.features.netLoc()
-			}
-			if s.own != nil {
-				s.own.accepted = true
 			}
 		case x.first:
 			ended = a.forget(s)

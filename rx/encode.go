@@ -1,6 +1,7 @@
 package rx
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/fiorix/go-diameter/v4/diam"
@@ -36,6 +37,20 @@ func (r *Request) avps(first bool, st stage) []*diam.AVP {
 		return append(avps, diameter.Optional(diameter.Unsigned(avpRequestType, requestUpdate)))
 	}
 	return append(avps, diameter.Optional(diameter.Unsigned(avpRequestType, requestInitial)), supportedFeatures(1, featureReleases))
+}
+
+// withoutCodecs returns a copy without Codec-Data, which is optional and holds most of the SDP's text.
+func (r *Request) withoutCodecs() Request {
+	bare := *r
+	if r.Service != nil {
+		service := *r.Service
+		service.Media = slices.Clone(service.Media)
+		for i := range service.Media {
+			service.Media[i].CodecData = nil
+		}
+		bare.Service = &service
+	}
+	return bare
 }
 
 func (b *Binding) appendTo(avps []*diam.AVP) []*diam.AVP {

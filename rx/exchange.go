@@ -37,6 +37,7 @@ type exchange struct {
 	report        bool // a location RAR, which epsfb answers if the P-CSCF does not
 	emergency     bool
 	retransmitted bool
+	needless      bool // an update of ours that the session's end has overtaken
 }
 
 // buffers holds room for edited messages. A link copies what it cannot write at once.
@@ -57,8 +58,8 @@ func (a *Agent) forward(x *exchange) {
 	if a.send(x) {
 		return
 	}
-	if !x.report {
-		a.fault(faultUndeliverable, zap.Uint32("command", x.request.Command()))
+	if !x.report && !x.needless {
+		a.fault(faultUndeliverable, about(x.request)...)
 	}
 	a.giveUp(x)
 }
@@ -74,21 +75,27 @@ func (a *Agent) send(x *exchange) bool {
 	}
 	var to *link
 	var e edit
-	parked := false
+	kept := false
 	a.locked(func() {
+		if kept = x.ownSTR() && a.deferToLive(x.session); kept {
+			return
+		}
 		if to, e = a.route(x, destination); to == nil {
-			parked = x.ownSTR() && a.park(x)
+			kept = x.ownSTR() && a.park(x)
 			return
 		}
 		if x.ownSTR() {
 			// Nobody waits for the STA, so the STR can stay until the watchdog has judged a silent link.
 			x.deadline = a.now() + max(a.opts.RequestTimeout, 3*a.opts.Watchdog)
 		}
+		if to.load == 0 {
+			to.loaded = a.now()
+		}
 		x.to, a.pending[hop] = to, x
 		to.load += x.cost()
 	})
 	if to == nil {
-		return parked
+		return kept
 	}
 
 	buffer := buffers.Get().(*diameter.Message)
@@ -109,7 +116,7 @@ func (a *Agent) giveUp(x *exchange) {
 		result = diam.Success
 	}
 	if x.ownSTR() {
-		a.fault(faultTerminationLost)
+		a.fault(faultTerminationLost, about(x.request)...)
 	}
 	a.conclude(x, nil, a.node.Answer(x.request, result))
 }
@@ -140,8 +147,8 @@ func (a *Agent) expireExchanges() {
 	a.locked(func() { late = a.takeExchanges(func(x *exchange) bool { return x.deadline <= now }) })
 	for _, x := range late {
 		if !x.report { // some P-CSCFs never answer one
-			a.fault(faultTimeout, zap.String("origin_host", x.to.Host), zap.Uint32("command", x.request.Command()))
+			a.fault(faultTimeout, about(x.request, zap.String("origin_host", x.to.Host))...)
 		}
-		a.giveUp(x)
+		a.contain(func() { a.giveUp(x) })
 	}
 }

@@ -5,6 +5,8 @@ import (
 	"sync/atomic"
 
 	"go.uber.org/zap"
+
+	"epsfb/internal/redact"
 )
 
 // guard stands before the Handler. If that panics, the message goes on as it would have without epsfb.
@@ -14,9 +16,8 @@ type guard struct {
 }
 
 func (g *guard) call(f func(Handler)) {
-	defer func() { g.agent.panicked(recover()) }()
 	if h := g.inner.Load(); h != nil {
-		f(*h)
+		g.agent.contain(func() { f(*h) })
 	}
 }
 
@@ -29,10 +30,16 @@ func (g *guard) Reported(r Report)  { g.call(func(h Handler) { h.Reported(r) }) 
 func (g *guard) Ended(id SessionID) { g.call(func(h Handler) { h.Ended(id) }) }
 func (g *guard) Reachable(up bool)  { g.call(func(h Handler) { h.Reachable(up) }) }
 
+// contain counts a panic in work, and lets its caller go on.
+func (a *Agent) contain(work func()) {
+	defer func() { a.panicked(recover()) }()
+	work()
+}
+
 // panicked takes the result of recover.
 func (a *Agent) panicked(cause any) bool {
 	if cause != nil {
-		a.fault(faultPanic, zap.String("cause", fmt.Sprint(cause)), zap.Stack("stack"))
+		a.fault(faultPanic, redact.Field("cause", fmt.Sprint(cause)), zap.Stack("stack"))
 	}
 	return cause != nil
 }

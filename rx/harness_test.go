@@ -45,7 +45,7 @@ func (r *recorder) decide(want func(Authorization) Subscription) {
 
 func (r *recorder) always(s Subscription) { r.decide(func(Authorization) Subscription { return s }) }
 
-func next[T any](t *testing.T, ch <-chan T) T {
+func next[T any](t testing.TB, ch <-chan T) T {
 	t.Helper()
 	select {
 	case v := <-ch:
@@ -57,7 +57,7 @@ func next[T any](t *testing.T, ch <-chan T) T {
 }
 
 // none is sound after a message has been seen on the wire, because the Handler hears before that.
-func none[T any](t *testing.T, ch <-chan T) {
+func none[T any](t testing.TB, ch <-chan T) {
 	t.Helper()
 	select {
 	case v := <-ch:
@@ -66,7 +66,7 @@ func none[T any](t *testing.T, ch <-chan T) {
 	}
 }
 
-func eventually(t *testing.T, what string, done func() bool) {
+func eventually(t testing.TB, what string, done func() bool) {
 	t.Helper()
 	for deadline := time.Now().Add(patience); !done(); time.Sleep(time.Millisecond) {
 		if time.Now().After(deadline) {
@@ -77,7 +77,7 @@ func eventually(t *testing.T, what string, done func() bool) {
 
 // remote is the far end of one connection, driven step by step by a test.
 type remote struct {
-	t    *testing.T
+	t    testing.TB
 	conn net.Conn
 	host string
 }
@@ -138,13 +138,13 @@ func (r *remote) wantClosed() {
 
 // server is where a PCF listens.
 type server struct {
-	t        *testing.T
+	t        testing.TB
 	listener net.Listener
 	conns    chan net.Conn
 	host     string
 }
 
-func newServer(t *testing.T, host string) *server {
+func newServer(t testing.TB, host string) *server {
 	t.Helper()
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
@@ -153,7 +153,7 @@ func newServer(t *testing.T, host string) *server {
 	return serveOn(t, l, host)
 }
 
-func serveOn(t *testing.T, l net.Listener, host string) *server {
+func serveOn(t testing.TB, l net.Listener, host string) *server {
 	s := &server{t: t, listener: l, conns: make(chan net.Conn, 64), host: host}
 	t.Cleanup(func() { _ = l.Close() })
 	go func() {
@@ -185,14 +185,14 @@ func (s *server) accept() *remote {
 // rig is an Agent with a test at both ends.
 type rig struct {
 	*recorder
-	t          *testing.T
+	t          testing.TB
 	agent      *Agent
 	server     *server
 	pcscf, pcf *remote
 }
 
 // startAgent leaves the links to the test. No timer fires unless the test shortens it.
-func startAgent(t *testing.T, tune ...func(*Options)) *rig {
+func startAgent(t testing.TB, tune ...func(*Options)) *rig {
 	t.Helper()
 	const room = 1 << 14
 	r := &rig{t: t, server: newServer(t, pcfHost), recorder: &recorder{
@@ -221,7 +221,7 @@ func startAgent(t *testing.T, tune ...func(*Options)) *rig {
 	return r
 }
 
-func newRig(t *testing.T, tune ...func(*Options)) *rig {
+func newRig(t testing.TB, tune ...func(*Options)) *rig {
 	t.Helper()
 	r := startAgent(t, tune...)
 	r.pcf = r.server.accept()
@@ -305,6 +305,55 @@ func (r *rig) wantEmpty() {
 	eventually(r.t, "all state is freed", func() bool {
 		r.agent.mu.Lock()
 		defer r.agent.mu.Unlock()
-		return len(r.agent.sessions) == 0 && len(r.agent.pending) == 0 && r.agent.calls == 0
+		return len(r.agent.sessions)+len(r.agent.pending)+len(r.agent.parked)+len(r.agent.overdue)+r.agent.calls == 0
 	})
+}
+
+// wantFaults waits until a kind of fault has been counted n times.
+func (r *rig) wantFaults(kind string, n uint64) {
+	r.t.Helper()
+	eventually(r.t, "fault "+kind, func() bool { return r.agent.Stats().Errors[kind] >= n })
+	if got := r.agent.Stats().Errors[kind]; got != n {
+		r.t.Fatalf("%s was counted %d times, want %d", kind, got, n)
+	}
+}
+
+// wantPeer waits until the peer with that rank is in a state.
+func (r *rig) wantPeer(rank int, state string) {
+	r.t.Helper()
+	eventually(r.t, "peer is "+state, func() bool { return r.agent.Stats().Peers[rank].State == state })
+}
+
+// expire brings forward the time-out of all that is pending, so that other requests need not race a short timer.
+func (r *rig) expire() {
+	r.agent.locked(func() {
+		for _, x := range r.agent.pending {
+			x.deadline = 0
+		}
+	})
+}
+
+// pair is a rig with a second PCF, which is listed first and has the worse priority.
+type pair struct {
+	*rig
+	spare  *server
+	backup *remote
+}
+
+func newPair(t testing.TB, tune ...func(*Options)) *pair {
+	t.Helper()
+	spare := newServer(t, backupHost)
+	withSpare := func(o *Options) {
+		o.Peers = append([]Peer{spare.peer()}, o.Peers...)
+		o.Peers[0].Priority = 1
+	}
+	r := newRig(t, append(tune, withSpare)...)
+	return &pair{r, spare, spare.accept()}
+}
+
+// losePCF breaks the link to the preferred PCF. It stays down until the test accepts the next.
+func (r *rig) losePCF() {
+	r.t.Helper()
+	_ = r.pcf.conn.Close()
+	r.wantPeer(0, "down")
 }

@@ -16,6 +16,8 @@ import (
 // peerSet has one bit for each peer.
 type peerSet uint64
 
+func (a *Agent) allPeers() peerSet { return 1<<len(a.peers) - 1 }
+
 // peer is a configured PCF. It outlives its links.
 type peer struct {
 	Peer
@@ -30,9 +32,12 @@ func (p *peer) up() bool { return p.link != nil && p.link.state == diameter.Up }
 type link struct {
 	*diameter.Link
 	agent *Agent
-	peer  *peer          // nil for a P-CSCF
-	state diameter.State // guarded by Agent.mu
-	load  int            // the cost of the requests that wait for its answers; guarded by Agent.mu
+	peer  *peer // nil for a P-CSCF
+
+	// Guarded by Agent.mu.
+	state  diameter.State
+	load   int           // the cost of the requests that wait for its answers
+	loaded time.Duration // since when there have been any
 }
 
 func (l *link) send(m diameter.Message) {
@@ -102,7 +107,9 @@ func (a *Agent) serve(l *link, log *zap.Logger) error {
 	}
 	a.mu.Unlock()
 
-	log.Info("Rx link is open", zap.String("origin_host", l.Host))
+	if a.greetings.Allow() {
+		log.Info("Rx link is open", zap.String("origin_host", l.Host))
+	}
 	defer context.AfterFunc(a.running, l.Close)()
 	return l.Serve(l)
 }
@@ -125,11 +132,28 @@ func (l *link) Changed(state diameter.State) {
 		case diameter.Closing:
 		}
 	})
+	if state == diameter.Suspect && l.peer != nil {
+		a.log.Warn("a PCF does not answer the watchdog; its requests go elsewhere", zap.String("peer", l.peer.Address))
+	}
 	a.announceReach()
 	for _, x := range stranded {
 		a.counters.faults[faultFailover].Add(1)
 		x.retransmitted = true // RFC 6733 clause 5.5.4
-		a.forward(x)
+		a.contain(func() { a.forward(x) })
+	}
+}
+
+// doubtSilentPeers hurries the watchdog of a peer that owes answers and says nothing, if another could take over.
+// At the pace of RFC 3539 a hung PCF would get every call for a minute, and its requests would time out first.
+func (a *Agent) doubtSilentPeers() {
+	patience, now := a.opts.RequestTimeout/10, a.now()
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	for _, p := range a.peers {
+		if l := p.link; p.up() && l.load > 0 && min(now-l.loaded, l.Silence()) >= patience &&
+			slices.ContainsFunc(a.peers, func(q *peer) bool { return q != p && q.up() }) {
+			l.Doubt(2 * patience)
+		}
 	}
 }
 

@@ -61,14 +61,16 @@ type Options struct {
 	ConnectTimeout time.Duration
 	// Reconnect is the first wait after a link has failed: 100 ms.
 	Reconnect time.Duration
-	// RequestTimeout is how long a request waits for its answer: 10 s.
+	// RequestTimeout is how long a request waits for its answer: 10 s. While another peer is up, one that owes answers
+	// and is silent for a tenth of it gets a DWR, and after three tenths its requests fail over.
 	RequestTimeout time.Duration
 	// ReportTimeout is how long the P-CSCF has to answer a location RAR before epsfb does: 1 s.
 	ReportTimeout time.Duration
-	// SessionIdle is how long a session is remembered after its last message: 48 h. Forgetting it ends no call.
+	// SessionIdle is how long a session of the P-CSCF is remembered after its last message: 48 h. Forgetting it ends no call.
 	SessionIdle time.Duration
 
-	// MaxSessions bounds the sessions of calls, and apart from them those of registrations: 1,000,000 each.
+	// MaxSessions bounds the sessions of calls, and apart from them those of registrations: 2,000,000 each.
+	// Emergency sessions may exceed it.
 	MaxSessions int
 	// MaxClients bounds the connections to the listener: 64.
 	MaxClients int
@@ -107,7 +109,7 @@ func (o *Options) complete() error {
 	o.RequestTimeout = cmp.Or(o.RequestTimeout, 10*time.Second)
 	o.ReportTimeout = cmp.Or(o.ReportTimeout, time.Second)
 	o.SessionIdle = cmp.Or(o.SessionIdle, 48*time.Hour)
-	o.MaxSessions = cmp.Or(o.MaxSessions, 1_000_000)
+	o.MaxSessions = cmp.Or(o.MaxSessions, 2_000_000)
 	o.MaxClients = cmp.Or(o.MaxClients, 64)
 	return nil
 }

@@ -2,25 +2,29 @@ package rx
 
 import (
 	"cmp"
-	"strings"
 	"sync"
 
 	"github.com/fiorix/go-diameter/v4/diam"
-	"github.com/fiorix/go-diameter/v4/diam/avp"
-	"github.com/fiorix/go-diameter/v4/diam/dict"
+	"go.uber.org/zap"
 
 	"epsfb/internal/diameter"
+	"epsfb/internal/redact"
 )
 
-// maxWaiting bounds the updates that wait behind a session's pending AAR.
-const maxWaiting = 8
+const (
+	// maxWaiting bounds the updates that wait behind a session's pending AAR.
+	maxWaiting = 8
+	// maxOwnAAR keeps one UE's huge SDP from becoming a message over which a peer would close the link.
+	maxOwnAAR = diameter.MaxMessageSize / 2
+)
 
 // ownSession is the state of a session in which epsfb is the AF. All but order is guarded by Agent.mu.
 type ownSession struct {
 	order   sync.Mutex // keeps the session's requests in order on the wire; taken before Agent.mu
 	waiting []Request
-	extra   *holder // a PCF that accepted the first AAR after we had stopped waiting for it
-	stage   stage   // of the latest Service
+	others  []holder // PCFs that accepted the session late, or before it failed over
+	sole    *peer    // if set, the only peer that the STR may go to; it never changes
+	stage   stage    // of the latest Service
 
 	busy     bool // an AAR is pending
 	accepted bool
@@ -28,7 +32,8 @@ type ownSession struct {
 	closed   bool // the STR has been issued, or none is owed
 }
 
-// Authorize opens a session of the Agent's own, or updates it. The id must begin with the origin host and ";".
+// Authorize opens a session of the Agent's own, or updates it. The id must have the form of RFC 6733 clause 8.8,
+// "origin host;high;low...", with a high part that is the same throughout a process and differs in the next.
 // It never blocks. The result comes through Handler.Reported, before Authorize returns if it is Lost at once.
 //
 // A session has one AAR pending at a time. Requests that wait behind it may be merged, and are dropped if the first AAR
@@ -36,13 +41,12 @@ type ownSession struct {
 func (a *Agent) Authorize(id SessionID, req Request) {
 	var s *session
 	var known, taken bool
-	now := a.now()
 	a.locked(func() {
 		if s, known = a.sessions[id]; !known {
-			s = &session{id: id, own: &ownSession{}, emergency: isEmergency([]byte(req.ServiceURN))}
+			s = &session{id: id, own: &ownSession{}, emergency: req.Emergency || isEmergency([]byte(req.ServiceURN))}
+			a.ownPrefix = processPrefix(string(id))
 		}
 		if taken = known && s.own != nil && !s.ended || !known && a.remember(s); taken {
-			s.touched = now
 			s.own.enqueue(req)
 		}
 	})
@@ -51,7 +55,7 @@ func (a *Agent) Authorize(id SessionID, req Request) {
 		return
 	}
 	if !known {
-		a.fault(faultSessionLimit)
+		a.fault(faultSessionLimit, redact.Field("session", string(id)))
 	}
 	a.handler.Reported(Report{Session: id, Kind: Lost, First: !known, Result: diam.UnableToDeliver})
 }
@@ -103,8 +107,18 @@ func (a *Agent) advance(s *session) {
 		return
 	}
 	// The subscription is added as it is to the P-CSCF's AAR, so that it can be withdrawn in the same way.
-	x := a.newExchange(nil, a.node.Request(diam.AA, string(s.id), req.avps(first, st)...))
+	aar := a.node.Request(diam.AA, string(s.id), req.avps(first, st)...)
+	if len(aar) > maxOwnAAR {
+		req = req.withoutCodecs()
+		aar = a.node.Request(diam.AA, string(s.id), req.avps(first, st)...)
+	}
+	x := a.newExchange(nil, aar)
 	x.session, x.first = s, first
+	if len(aar) > maxOwnAAR {
+		a.fault(faultUndeliverable, about(aar, zap.Int("bytes", len(aar)))...)
+		a.giveUp(x)
+		return
+	}
 	o := readOffer(x.request)
 	a.locked(func() { x.subscribe(&o, req.Subscribe) })
 	a.forward(x)
@@ -117,44 +131,15 @@ func (a *Agent) ownAnswered(s *session) {
 	a.closeIfEnded(s)
 }
 
-func (a *Agent) looksOwn(id string) bool {
-	rest, ok := strings.CutPrefix(id, a.node.Host)
-	return ok && strings.HasPrefix(rest, ";") && len(id) <= maxSessionID
-}
-
-// serveOwn answers a RAR or ASR for a session of ours. If s is nil an earlier process opened it. That gets success too,
-// because on 5002 the PCF would take the bearer from a call in progress.
-func (a *Agent) serveOwn(from *link, m diameter.Message, s *session, id []byte) {
+// serveOwn answers a RAR or ASR for a session of ours.
+func (a *Agent) serveOwn(from *link, m diameter.Message, s *session) {
+	a.acknowledge(from, m)
 	if m.Command() == diam.ReAuth {
-		if strange := unsupportedAVP(m); strange != nil {
-			a.fault(faultBadRequest)
-			from.send(a.node.Answer(m, diam.AVPUnsupported, diameter.Octets(avp.FailedAVP, string(diameter.Message(nil).Append(strange)))))
-		} else {
-			from.send(a.node.Answer(m, diam.Success))
-		}
 		return
 	}
-	from.send(a.node.Answer(m, diam.Success)) // the ASA, and then the STR: TS 29.214 clause 4.4.6.1
-	if s == nil {
-		a.terminateOrphan(SessionID(id), holderOf(from, m))
-		return
-	}
-	a.locked(func() {
+	a.locked(func() { // the STR follows the ASA: TS 29.214 clause 4.4.6.1
 		s.own.aborted = false
 		a.end(s)
 	})
 	a.closeIfEnded(s)
-}
-
-// unsupportedAVP returns an AVP that must be understood and is not (RFC 6733 clause 4.1). Those of 3GPP all pass:
-// each release adds some, and a report is not worth refusing for them.
-func unsupportedAVP(m diameter.Message) diameter.AVP {
-	for a := range m.Body().All() {
-		if vendor := uint32(a.Key() >> 32); a.Mandatory() && vendor != vendor3GPP {
-			if _, err := dict.Default.FindAVPByCode(application, uint32(a.Key()), vendor); err != nil {
-				return a
-			}
-		}
-	}
-	return nil
 }

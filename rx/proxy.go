@@ -17,7 +17,7 @@ func (a *Agent) relayAAR(from *link, aar diameter.Message, id []byte) {
 
 	switch s := x.session; {
 	case s == nil:
-		a.fault(faultSessionLimit)
+		a.fault(faultSessionLimit, about(aar)...)
 	case !s.registration:
 		var auth Authorization
 		if x.first {
@@ -80,12 +80,14 @@ func (a *Agent) fromPCF(from *link, m diameter.Message, id []byte) {
 	n := readNotice(m, &from.peer.Peer)
 	s, hide := a.report(from, m, id, &n)
 	switch {
-	case s != nil && s.own != nil, s == nil && a.looksOwn(string(id)):
-		a.serveOwn(from, m, s, id)
+	case s != nil && s.own != nil:
+		a.serveOwn(from, m, s)
+	case s == nil && a.looksOwn(string(id)):
+		a.serveOrphan(from, m, SessionID(id))
 	case s == nil && a.listener == nil:
 		from.send(a.node.Answer(m, diam.UnknownSessionID))
 	case n.actions&hide != 0 && leavesNothing(m, hide):
-		from.send(a.node.Answer(m, diam.Success))
+		a.acknowledge(from, m)
 	default:
 		x := a.newExchange(from, bytes.Clone(m))
 		x.session, x.hide = s, hide

@@ -3,6 +3,7 @@ package rx
 import (
 	"github.com/fiorix/go-diameter/v4/diam"
 	"github.com/fiorix/go-diameter/v4/diam/avp"
+	"github.com/fiorix/go-diameter/v4/diam/dict"
 	"go.uber.org/zap"
 
 	"epsfb/internal/diameter"
@@ -24,8 +25,7 @@ func (l *link) Receive(m diameter.Message) {
 	id, refusal := a.vet(l, m)
 	switch {
 	case refusal != nil:
-		a.fault(faultBadRequest, zap.String("origin_host", l.Host), zap.Uint32("command", m.Command()),
-			zap.Uint32("result", refusal.Result()))
+		a.fault(faultBadRequest, about(m, zap.String("origin_host", l.Host), zap.Uint32("result", refusal.Result()))...)
 		l.send(refusal)
 	case l.peer != nil:
 		a.fromPCF(l, m, id)
@@ -64,10 +64,38 @@ func (a *Agent) vet(from *link, m diameter.Message) (id []byte, refusal diameter
 			if field.Names(a.node.Host) {
 				return nil, a.node.Answer(m, diam.LoopDetected)
 			}
+		default:
+			if field.TooDeep() {
+				return nil, a.node.Answer(m, diam.InvalidAVPValue, diameter.Failed(field))
+			}
 		}
 	}
 	if len(id) == 0 {
 		return nil, a.node.Answer(m, diam.MissingAVP, diameter.Grouped(avp.FailedAVP, diameter.Octets(avp.SessionID, "")))
 	}
 	return id, nil
+}
+
+// acknowledge answers a RAR or ASR that goes no further. An ASR always succeeds: the bearer is gone whatever we say.
+func (a *Agent) acknowledge(from *link, m diameter.Message) {
+	strange := unsupportedAVP(m)
+	if strange == nil || m.Command() != diam.ReAuth {
+		from.send(a.node.Answer(m, diam.Success))
+		return
+	}
+	a.fault(faultBadRequest, about(m, zap.String("origin_host", from.Host), zap.Uint32("result", diam.AVPUnsupported))...)
+	from.send(a.node.Answer(m, diam.AVPUnsupported, diameter.Octets(avp.FailedAVP, string(diameter.Message(nil).Append(strange)))))
+}
+
+// unsupportedAVP returns an AVP that must be understood and is not (RFC 6733 clause 4.1). Those of 3GPP all pass:
+// each release adds some, and a report is not worth refusing for them.
+func unsupportedAVP(m diameter.Message) diameter.AVP {
+	for a := range m.Body().All() {
+		if vendor := uint32(a.Key() >> 32); a.Mandatory() && vendor != vendor3GPP {
+			if _, err := dict.Default.FindAVPByCode(application, uint32(a.Key()), vendor); err != nil {
+				return a
+			}
+		}
+	}
+	return nil
 }

@@ -6,6 +6,8 @@ type Request struct {
 	Subscribe Subscription
 	// ServiceURN is the URN of an emergency call without "urn:service:" (TS 29.214 clause 5.3.23).
 	ServiceURN string
+	// Emergency marks an emergency call that has no ServiceURN. Like one that has, it may exceed the limits.
+	Emergency bool
 	// Service is the call's media. Without it the PCF reserves nothing, or keeps what it has reserved.
 	Service *Service
 }

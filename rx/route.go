@@ -15,7 +15,8 @@ func (a *Agent) route(x *exchange, destination diameter.AVP) (*link, edit) {
 	if !x.own() {
 		e.routeRecord = x.from.Host
 	} else if s.ended && !x.first && !x.ownSTR() {
-		return nil, e // an update must not follow the STR
+		x.needless = true // an update must not follow the STR
+		return nil, e
 	}
 	if !x.own() && x.from.peer != nil {
 		to := a.pickClient(s, destination)
@@ -29,7 +30,7 @@ func (a *Agent) route(x *exchange, destination diameter.AVP) (*link, edit) {
 	}
 
 	p := a.pickPeer(x, destination)
-	if p == nil {
+	if p == nil || a.leaving && !x.own() {
 		return nil, e
 	}
 	if x.first {
@@ -62,13 +63,16 @@ func (a *Agent) pickPeer(x *exchange, destination diameter.AVP) *peer {
 		}
 	}
 	// No other peer can stand in for the one that is named (RFC 6733 clause 5.5.4).
-	usable := func(p *peer) bool {
-		return p.link != nil && p.link.takes(x) && (x.busy|x.denied)&p.bit == 0 && (named == 0 || named&p.bit != 0)
+	eligible := func(p *peer) bool {
+		return p.up() && (x.busy|x.denied)&p.bit == 0 && (named == 0 || named&p.bit != 0)
 	}
-	if home := x.holder().peer; home != nil && usable(home) {
+	if home := x.holder().peer; home != nil && eligible(home) {
+		if !home.link.takes(x) {
+			return nil // a full queue is no reason to split a session between two PCFs
+		}
 		return home
 	}
-	if i := slices.IndexFunc(a.peers, usable); i >= 0 {
+	if i := slices.IndexFunc(a.peers, func(p *peer) bool { return eligible(p) && p.link.takes(x) }); i >= 0 {
 		return a.peers[i]
 	}
 	return nil

@@ -14,8 +14,12 @@ import (
 	"epsfb/internal/radio"
 )
 
-// maxSessionID bounds the Session-Id of a session that is remembered. Real ones are about 60 bytes.
-const maxSessionID = 512
+const (
+	// maxSessionID bounds the Session-Id of a session that is remembered. Real ones are about 60 bytes.
+	maxSessionID = 512
+	// emergencyReserve is room beyond Options.MaxSessions that only emergency sessions can take.
+	emergencyReserve = 1_000_000
+)
 
 // holder is the PCF that holds a session.
 type holder struct {
@@ -120,7 +124,7 @@ func (a *Agent) remember(s *session) bool {
 		count = &a.registrations
 	}
 	if s.emergency {
-		limit *= 2 // room that no other session can take
+		limit += emergencyReserve
 	}
 	if *count >= limit || len(s.id) > maxSessionID {
 		return false
@@ -152,7 +156,8 @@ func (a *Agent) forget(s *session) bool {
 	return a.end(s)
 }
 
-// expireSessions forgets idle sessions. It sends no STR: a long call may still be using one.
+// expireSessions forgets the P-CSCF's idle sessions. It sends no STR: a long call may still be using one.
+// A session of our own stays until Terminate, however long its call is.
 func (a *Agent) expireSessions() {
 	const batch = 512 // sessions looked at before other work gets the lock
 	oldest := a.now() - a.opts.SessionIdle
@@ -163,8 +168,8 @@ func (a *Agent) expireSessions() {
 	visited, expired := 0, 0
 	a.mu.Lock()
 	for _, s := range a.sessions {
-		if s.touched <= oldest && !s.ended {
-			if !s.registration { // a registration may well be silent for a week
+		if s.touched <= oldest && (s.own == nil || s.ended) {
+			if s.reportable() { // a registration may well be silent for a week
 				expired++
 			}
 			if a.forget(s) {

@@ -5,9 +5,11 @@ import (
 	"time"
 
 	"github.com/fiorix/go-diameter/v4/diam"
+	"github.com/fiorix/go-diameter/v4/diam/avp"
 	"go.uber.org/zap"
 
 	"epsfb/internal/diameter"
+	"epsfb/internal/redact"
 )
 
 // Stats is a snapshot of an Agent. Its maps always hold the same few keys, so they can be labels of metrics.
@@ -125,4 +127,9 @@ func (a *Agent) fault(f fault, fields ...zap.Field) {
 	if until := quiet.Load(); faults[f].line != "" && int64(now) >= until && quiet.CompareAndSwap(until, int64(now+logGap)) {
 		a.log.Warn(faults[f].line, append([]zap.Field{zap.Uint64("total", total)}, fields...)...)
 	}
+}
+
+// about returns the log fields of a message, and more. A Session-Id may hold a number or an address, so it is masked.
+func about(m diameter.Message, more ...zap.Field) []zap.Field {
+	return append(more, zap.Uint32("command", m.Command()), redact.Field("session", string(m.Body().Find(avp.SessionID).Data())))
 }

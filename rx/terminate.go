@@ -7,6 +7,7 @@ import (
 
 	"github.com/fiorix/go-diameter/v4/diam"
 	"github.com/fiorix/go-diameter/v4/diam/avp"
+	"go.uber.org/zap"
 
 	"epsfb/internal/diameter"
 )
@@ -17,6 +18,8 @@ const (
 	maxOverdue, overdueLife = 100_000, 5 * time.Minute
 	// parkedBatch is how many parked STRs leave in one sweep, so that a PCF that has just come back is not flooded.
 	parkedBatch = 100
+	// maxOthers bounds the further PCFs that one session can owe an STR.
+	maxOthers = 4
 )
 
 // Terminate ends a session that Authorize opened, and never blocks. An accepted session gets exactly one STR:
@@ -25,7 +28,7 @@ func (a *Agent) Terminate(id SessionID) {
 	var s *session
 	a.locked(func() {
 		if found := a.sessions[id]; found != nil && found.own != nil {
-			s = found
+			s, found.touched = found, a.now()
 			a.end(s)
 		}
 	})
@@ -34,32 +37,19 @@ func (a *Agent) Terminate(id SessionID) {
 	}
 }
 
-// TerminateOrphan ends a session that an earlier process opened: the STR goes to the peers in order until one knows it.
-// It never blocks. An id that does not begin with the origin host and ";" is ignored.
-func (a *Agent) TerminateOrphan(id SessionID) {
-	if a.looksOwn(string(id)) {
-		a.terminateOrphan(id, holder{})
-	}
-}
-
-func (a *Agent) terminateOrphan(id SessionID, h holder) {
-	known := false
-	s := closedSession(id, h)
-	a.locked(func() {
-		if _, known = a.sessions[id]; !known {
-			a.sessions[id] = s // until the STA, so that a repeated BYE sends no second STR
-		}
-	})
-	if known {
-		a.Terminate(id)
-	} else {
-		a.sendSTR(s)
-	}
-}
-
 // closedSession stands for a session of which only the STR is left to do.
 func closedSession(id SessionID, h holder) *session {
-	return &session{id: id, holder: h, ended: true, own: &ownSession{closed: true}}
+	s := &session{id: id, holder: h, ended: true, own: &ownSession{closed: true}}
+	if !h.relayed() {
+		s.own.sole = h.peer // any other PCF that holds the session gets an STR of its own
+	}
+	return s
+}
+
+func (o *ownSession) alsoHeldBy(h holder) {
+	if h.peer != nil && len(o.others) < maxOthers && !slices.ContainsFunc(o.others, h.same) {
+		o.others = append(o.others, h)
+	}
 }
 
 // closeIfEnded sends the STRs that an ended session owes, once its first AAR is settled (TS 29.214 clause 4.4.4).
@@ -76,8 +66,10 @@ func (a *Agent) closeIfEnded(s *session) {
 		} else {
 			a.forget(s)
 		}
-		if o.extra != nil && (!o.accepted || !o.extra.same(s.holder)) {
-			owed = append(owed, a.acceptedLate(s.id, *o.extra)...)
+		for _, other := range o.others {
+			if !o.accepted || !other.same(s.holder) {
+				owed = append(owed, closedSession(s.id, other))
+			}
 		}
 	})
 	for _, s := range owed {
@@ -89,6 +81,9 @@ func (a *Agent) sendSTR(s *session) {
 	x := a.newExchange(nil, a.node.Request(diam.SessionTermination, string(s.id),
 		diameter.Unsigned(avp.AuthApplicationID, application), diameter.Unsigned(avp.TerminationCause, causeLogout)))
 	x.session = s
+	if s.own.sole != nil {
+		x.denied = a.allPeers() &^ s.own.sole.bit
+	}
 	a.forward(x)
 }
 
@@ -108,34 +103,33 @@ func (a *Agent) watchOverdue(hop uint32, x *exchange) {
 
 // answeredLate ends a session that a PCF opened after we had stopped waiting for it.
 func (a *Agent) answeredLate(from *link, aaa diameter.Message) {
-	var owed []*session
+	var owed *session
 	a.locked(func() {
 		late, ok := a.overdue[aaa.HopByHop()]
 		if !ok || late.to != from {
 			return
 		}
 		delete(a.overdue, aaa.HopByHop())
-		if diameter.IsSuccess(aaa.Result()) {
-			owed = a.acceptedLate(late.id, holderOf(from, aaa))
+		s, by := a.sessions[late.id], holderOf(from, aaa)
+		ending := s != nil && s.own != nil && s.own.closed && by.same(s.holder)
+		if diameter.IsSuccess(aaa.Result()) && !ending {
+			owed = closedSession(late.id, by)
 		}
 	})
-	for _, s := range owed {
-		a.sendSTR(s)
+	if owed != nil {
+		a.sendSTR(owed)
 	}
 }
 
-// acceptedLate returns the session to end now, if any. While the id is in use again the STR must wait, since
-// both may be one session of one PCF. It is called with Agent.mu held.
-func (a *Agent) acceptedLate(id SessionID, by holder) []*session {
-	switch s := a.sessions[id]; {
-	case s == nil || s.own == nil:
-	case !s.own.closed:
-		s.own.extra = &by
-		return nil
-	case by.same(s.holder):
-		return nil
+// deferToLive leaves the STR for closed to a session that uses its id again, if there is one, since both may be one
+// session of one PCF. It is called with Agent.mu held.
+func (a *Agent) deferToLive(closed *session) bool {
+	live := a.sessions[closed.id]
+	if live == nil || live.own == nil || live.own.closed {
+		return false
 	}
-	return []*session{closedSession(id, by)}
+	live.own.alsoHeldBy(closed.holder)
+	return true
 }
 
 // park keeps an STR for later, if it is within the bounds. It is called with Agent.mu held.
@@ -159,17 +153,28 @@ func (a *Agent) resendParked() {
 		a.parked, a.due = a.parked[n:], a.due-n
 	})
 	for _, x := range batch {
-		a.forward(x)
+		a.contain(func() { a.forward(x) })
 	}
 }
 
-// reviewLeftovers tries the parked STRs again, for a PCF that came back behind a relay, and drops stale overdue AARs.
+// abandonParked counts the STRs that Shutdown leaves unsent.
+func (a *Agent) abandonParked() {
+	var left []*exchange
+	a.locked(func() { left, a.parked, a.due = a.parked, nil, 0 })
+	if len(left) > 0 {
+		a.counters.faults[faultTerminationLost].Add(uint64(len(left)))
+		a.log.Warn("stopping with STRs unsent; the PCF may still hold their sessions", zap.Int("sessions", len(left)))
+	}
+}
+
+// reviewLeftovers tries the parked STRs again, for a PCF that came back behind a relay, and drops what is stale.
 func (a *Agent) reviewLeftovers() {
-	oldest := a.now() - overdueLife
+	now := a.now()
 	a.locked(func() {
 		a.due = len(a.parked)
 		maps.DeleteFunc(a.overdue, func(_ uint32, late overdueAAR) bool {
-			return late.began < oldest || late.to.state == diameter.Down
+			return now-late.began > overdueLife || late.to.state == diameter.Down
 		})
+		maps.DeleteFunc(a.orphans, func(_ SessionID, ended time.Duration) bool { return now-ended > orphanLife })
 	})
 }

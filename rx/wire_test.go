@@ -18,9 +18,10 @@ import (
 const (
 	cmdCE, cmdRA, cmdAA, cmdAS, cmdST, cmdDW, cmdDP = 257, 258, 265, 274, 275, 280, 282
 
-	selfHost  = "epsfb.ims.test"
-	pcscfHost = "pcscf.ims.test"
-	pcfHost   = "pcf.ims.test"
+	selfHost   = "epsfb.ims.test"
+	pcscfHost  = "pcscf.ims.test"
+	pcfHost    = "pcf.ims.test"
+	backupHost = "backup.ims.test"
 )
 
 // AVPs as the specification lays them out: code, flags, length, vendor, value.
@@ -165,14 +166,14 @@ func (f frame) value(code uint32) []byte {
 }
 
 // wantRelayed compares all but the Hop-by-Hop Identifier.
-func wantRelayed(t *testing.T, got, want frame) {
+func wantRelayed(t testing.TB, got, want frame) {
 	t.Helper()
 	want = slices.Clone(want)
 	copy(want[12:16], got[12:16])
 	wantFrame(t, got, want)
 }
 
-func wantFrame(t *testing.T, got, want frame) {
+func wantFrame(t testing.TB, got, want frame) {
 	t.Helper()
 	if !bytes.Equal(got, want) {
 		t.Fatalf("wrong bytes\n got %x\nwant %x", []byte(got), []byte(want))
@@ -180,7 +181,7 @@ func wantFrame(t *testing.T, got, want frame) {
 }
 
 // wantOwnAnswer checks an answer that epsfb made itself, and has go-diameter decode it.
-func wantOwnAnswer(t *testing.T, got, req frame, code uint32) {
+func wantOwnAnswer(t testing.TB, got, req frame, code uint32) {
 	t.Helper()
 	flags := req.flags() & 0x40
 	if code/1000 == 3 {
@@ -197,7 +198,7 @@ func wantOwnAnswer(t *testing.T, got, req frame, code uint32) {
 	}
 }
 
-func decode(t *testing.T, f frame) *diam.Message {
+func decode(t testing.TB, f frame) *diam.Message {
 	t.Helper()
 	m, err := diam.ReadMessage(bytes.NewReader(f), dict.Default)
 	if err != nil {

@@ -68,6 +68,7 @@ type Link struct {
 	suspect  atomic.Bool
 	proofs   int // DWAs still needed before the link is Up; the reading goroutine's
 	leaving  chan struct{}
+	doubts   chan time.Duration
 
 	mu       sync.Mutex // orders the calls of Changed
 	receiver Receiver
@@ -77,7 +78,8 @@ type Link struct {
 
 func newLink(n *Node, conn net.Conn, queue int) *Link {
 	return &Link{
-		node: n, conn: conn, in: NewReader(conn), born: time.Now(), leaving: make(chan struct{}),
+		node: n, conn: conn, in: NewReader(conn), born: time.Now(),
+		leaving: make(chan struct{}), doubts: make(chan time.Duration, 1),
 		out: outbox.New(conn, outbox.Options{MaxBytes: queue, WriteTimeout: n.Write}),
 	}
 }

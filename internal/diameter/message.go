@@ -67,8 +67,7 @@ func (m Message) Result() uint32 {
 // Key names an AVP: the vendor in the high half and the code in the low. Without a vendor it equals the code.
 type Key uint64
 
-// Group is a run of AVPs: the body of a message or the data of a grouped AVP. Nothing here descends into a group
-// unless asked to, so the depth of nesting in a message costs nothing.
+// Group is a run of AVPs: the body of a message or the data of a grouped AVP.
 type Group []byte
 
 // AVP is one whole AVP without its padding, sharing the memory of its message. Nil is an AVP that is absent.
@@ -115,6 +114,26 @@ func (g Group) Find(key Key) AVP {
 		}
 	}
 	return nil
+}
+
+// MaxNesting bounds the levels of AVPs in a request. Rx needs four.
+const MaxNesting = 16
+
+// TooDeep reports whether an AVP of a message's body holds more than MaxNesting levels, its own included. It needs no
+// dictionary, and so covers unknown groups: no other value reads as AVPs within AVPs that far down.
+func (a AVP) TooDeep() bool { return a.Group().reaches(MaxNesting) }
+
+func (g Group) reaches(levels int) bool {
+	for len(g) >= 8*levels { // each level takes a header, so nearly every AVP is too short to be looked into
+		var a AVP
+		if a, g = g.cut(); a == nil {
+			return false
+		}
+		if levels == 1 || a.Group().reaches(levels-1) {
+			return true
+		}
+	}
+	return false
 }
 
 func (a AVP) headerSize() int {

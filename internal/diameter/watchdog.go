@@ -12,6 +12,18 @@ import (
 // It is called before Serve.
 func (l *Link) Distrust() { l.proofs = 3 }
 
+// Silence returns the time since the peer's last message.
+func (l *Link) Silence() time.Duration { return time.Since(l.born) - time.Duration(l.heard.Load()) }
+
+// Doubt sends a DWR without waiting for Tw, and makes the link Suspect if the peer stays silent for grace more.
+// It never blocks, and repeating it does not extend the grace.
+func (l *Link) Doubt(grace time.Duration) {
+	select {
+	case l.doubts <- grace:
+	default:
+	}
+}
+
 func (l *Link) probe() {
 	l.awaiting.Store(true)
 	_ = l.Send(l.node.baseRequest(diam.DeviceWatchdog))
@@ -34,6 +46,7 @@ func (l *Link) watch(stop <-chan struct{}) {
 	timer := time.NewTimer(l.interval())
 	defer timer.Stop()
 	var heard int64
+	doubted := false
 	for {
 		select {
 		case <-stop:
@@ -46,18 +59,31 @@ func (l *Link) watch(stop <-chan struct{}) {
 				l.Close()
 			}
 			return
+		case grace := <-l.doubts:
+			if !doubted && !l.suspect.Load() {
+				doubted, heard = true, l.heard.Load()
+				if !l.awaiting.Load() {
+					l.probe()
+				}
+				timer.Reset(grace)
+			}
+			continue
 		case <-timer.C:
 		}
+		doubted = false
 		wait := l.interval()
 		switch latest := l.heard.Load(); {
 		case latest != heard: // traffic moves the timer, without touching it for each message
 			heard = latest
-			wait -= time.Since(l.born) - time.Duration(latest)
+			wait -= l.Silence()
 		case !l.awaiting.Load():
 			l.probe()
 		case !l.suspect.Load():
 			l.change(Up, Suspect)
 			l.suspect.Store(true)
+			if l.heard.Load() != heard && l.suspect.Swap(false) { // the peer spoke before the reader could see the flag
+				l.change(Suspect, Up)
+			}
 		default:
 			l.leave(ErrWatchdog)
 			l.Close()
