@@ -6,30 +6,42 @@ import (
 	"time"
 )
 
-// recent is a map that stays bounded by forgetting its older half when the newer half is full.
+// pinLife is longer than any call rings.
+const pinLife = 10 * time.Minute
+
+// recent is a map whose entries expire. It stays bounded by forgetting its older half when the newer half is full.
 type recent[K comparable, V any] struct {
-	half         int
+	half int
+	life time.Duration
+
 	mu           sync.Mutex
-	newer, older map[K]V
+	newer, older map[K]expiring[V]
+	turn         time.Time // when all of older has expired
+}
+
+type expiring[V any] struct {
+	value V
+	until time.Time
 }
 
 func (r *recent[K, V]) put(key K, value V) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.newer == nil || len(r.newer) >= r.half {
-		r.newer, r.older = make(map[K]V), r.newer
+	now := time.Now()
+	if len(r.newer) >= r.half || !now.Before(r.turn) {
+		r.newer, r.older, r.turn = make(map[K]expiring[V]), r.newer, now.Add(r.life)
 	}
-	r.newer[key] = value
+	r.newer[key] = expiring[V]{value, now.Add(r.life)}
 }
 
 func (r *recent[K, V]) get(key K) (V, bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	value, ok := r.newer[key]
+	e, ok := r.newer[key]
 	if !ok {
-		value, ok = r.older[key]
+		e, ok = r.older[key]
 	}
-	return value, ok
+	return e.value, ok && time.Now().Before(e.until)
 }
 
 func (r *recent[K, V]) delete(key K) {
@@ -57,7 +69,7 @@ func (l *listener) pack(m *Message, to hop) packet {
 		}
 	}
 	if limit := l.conf.TCPAbove; !pinned && to.transport == udp && limit > 0 && len(m.wire()) > limit {
-		if until, _ := l.udpOnly.get(to); time.Now().After(until) {
+		if _, refused := l.udpOnly.get(to); !refused {
 			pkt.to.transport, pkt.moved = tcp, true
 		}
 	}
@@ -85,7 +97,7 @@ func (l *listener) reroute(pkt packet) (packet, bool) {
 		return packet{}, false
 	}
 	pkt.to.transport, pkt.moved = udp, false
-	l.udpOnly.put(pkt.to.clone(), time.Now().Add(downTime))
+	l.udpOnly.put(pkt.to.clone(), struct{}{})
 	m := messages.Get().(*Message)
 	defer messages.Put(m)
 	_ = m.load(l.proxy, source{}, pkt.wire) // we wrote it

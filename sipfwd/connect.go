@@ -19,7 +19,6 @@ const lingerTime = 250 * time.Millisecond
 
 var (
 	errTooManyConnections = errors.New("the limit on connections is reached")
-	errNotAllowed         = errors.New("the sender is not on this side's allow-list")
 	errSlowPeer           = errors.New("a message did not arrive whole in time")
 )
 
@@ -41,7 +40,7 @@ func (l *listener) accept(socket net.Listener, t transport) {
 func (l *listener) admit(conn net.Conn, t transport) bool {
 	p, remote := l.proxy, addrPortOf(conn.RemoteAddr())
 	if !l.allows(remote.Addr()) {
-		p.note(faultNotAllowed, l.side, errNotAllowed)
+		l.noteStranger(remote.Addr())
 		return false
 	}
 	if l.streams.accepted.Add(1) > int64(p.opts.MaxConnections) {
@@ -129,7 +128,7 @@ func (l *listener) newOutbox(conn net.Conn) *outbox.Outbox {
 // serve reads a connection until it ends, and then closes it.
 func (l *listener) serve(s *stream, conn net.Conn) {
 	p := l.proxy
-	defer s.out.Close()
+	defer l.closeStream(s)
 	defer l.streams.remove(s)
 	defer context.AfterFunc(p.ctx, func() { _ = conn.SetReadDeadline(time.Now()) })()
 
@@ -160,6 +159,13 @@ func (l *listener) serve(s *stream, conn net.Conn) {
 			}
 		}
 	}
+}
+
+func (l *listener) closeStream(s *stream) {
+	if err := s.out.Err(); errors.Is(err, outbox.ErrFull) || errors.Is(err, os.ErrDeadlineExceeded) {
+		l.proxy.note(faultSlowPeer, l.side, err)
+	}
+	s.out.Close()
 }
 
 // fill waits for more bytes: until due if that is set, else until the connection has been idle both ways for too long.

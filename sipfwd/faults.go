@@ -5,11 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/netip"
 	"runtime"
 	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
+
+	"epsfb/internal/redact"
 )
 
 // fault is a kind of trouble that is counted and logged.
@@ -65,13 +68,46 @@ func (c *faultCounter) add() (total uint64, log bool) {
 	return c.count.Add(1), c.loggedAt.Swap(now) != now
 }
 
-func (p *Proxy) note(f fault, side Side, err error) {
+// tally counts a fault, and returns the logger for it if it is this second's sample.
+func (p *Proxy) tally(f fault, side Side) *zap.Logger {
 	if p.ctx.Err() != nil {
-		return
+		return nil
 	}
-	if total, log := p.faults[f].add(); log {
-		p.log.Warn("SIP fault: "+faultNames[f], zap.Stringer("side", side), zap.Uint64("total", total), zap.Error(withoutAddress(err)))
+	total, sampled := p.faults[f].add()
+	if !sampled {
+		return nil
 	}
+	return p.log.With(zap.Stringer("side", side), zap.Uint64("total", total))
+}
+
+func (f fault) message() string { return "SIP fault: " + faultNames[f] }
+
+func (p *Proxy) note(f fault, side Side, err error) {
+	if log := p.tally(f, side); log != nil {
+		log.Warn(f.message(), errorField(err))
+	}
+}
+
+// note is Proxy.note for a fault of one message.
+func (m *Message) note(f fault, side Side, err error) {
+	if log := m.proxy.tally(f, side); log != nil {
+		log.Warn(f.message(), errorField(err), zap.String("method", redact.Text(m.method)), zap.String("call_id", redact.Text(m.callID)))
+	}
+}
+
+// noteStranger logs only the network of a sender that is not allowed: enough to mend the list, too little to name a UE.
+func (l *listener) noteStranger(addr netip.Addr) {
+	if log := l.proxy.tally(faultNotAllowed, l.side); log != nil {
+		network, _ := addr.Prefix(min(addr.BitLen()-8, 48))
+		log.Warn(faultNotAllowed.message(), zap.Stringer("network", network))
+	}
+}
+
+func errorField(err error) zap.Field {
+	if err == nil {
+		return zap.Skip()
+	}
+	return zap.String("error", redact.Text(withoutAddress(err).Error()))
 }
 
 // withoutAddress strips the addresses and names that package net puts in its errors: they may be a subscriber's.
@@ -109,5 +145,5 @@ func (p *Proxy) contain() {
 	if err, ok := cause.(runtime.Error); ok {
 		text = err.Error()
 	}
-	p.log.Error("SIP fault: panic", zap.Uint64("total", total), zap.String("cause", text), zap.Stack("stack"))
+	p.log.Error(faultPanic.message(), zap.Uint64("total", total), zap.String("cause", text), zap.Stack("stack"))
 }

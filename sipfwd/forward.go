@@ -9,6 +9,7 @@ import (
 var (
 	errMaxForwards = errors.New("malformed Max-Forwards")
 	errForeignVia  = errors.New("the top Via is not ours")
+	errForeignBack = errors.New("the Via below ours is not of a sender that is allowed")
 )
 
 // receive deals with one message on the goroutine that read it. refusal is set if the transport has found a fault.
@@ -43,7 +44,7 @@ func (p *Proxy) refuse(m *Message, err error) {
 	case errors.Is(err, sipmsg.ErrVersion):
 		status, reason = 505, "Version Not Supported"
 	}
-	p.note(kind, m.from.side, err)
+	m.note(kind, m.from.side, err)
 	if m.sip.Method != "" && m.via.Host != "" {
 		p.answer(m, status, reason)
 	}
@@ -59,8 +60,8 @@ func (p *Proxy) answer(m *Message, status int, reason string) {
 
 func (p *Proxy) receiveRequest(m *Message) {
 	// A peer that we dialled gets no right to send requests by that.
-	if !p.sides[m.from.side].allows(m.from.addr.Addr()) {
-		p.note(faultNotAllowed, m.from.side, errNotAllowed)
+	if in := p.sides[m.from.side]; !in.allows(m.from.addr.Addr()) {
+		in.noteStranger(m.from.addr.Addr())
 		p.answer(m, 403, "Forbidden")
 		return
 	}
@@ -110,7 +111,7 @@ func (p *Proxy) countHop(m *Message) bool {
 	case !ok:
 		p.refuse(m, errMaxForwards)
 	case hops == 0:
-		p.note(faultTooManyHops, m.from.side, nil)
+		m.note(faultTooManyHops, m.from.side, nil)
 		p.answer(m, 483, "Too Many Hops")
 	default:
 		m.sip.SetValue(i, m.sip.Decimal(min(hops, 256)-1))
@@ -144,13 +145,14 @@ func (p *Proxy) forward(m *Message) {
 	out := p.sides[m.from.side.other()]
 	pkt, err := p.prepare(m)
 	if err != nil {
-		p.note(faultNoRoute, out.side, err)
+		m.note(faultNoRoute, out.side, err)
 		status, reason := routeStatus(err)
 		p.fail(m, m.back(), status, reason)
 		return
 	}
-	// The sender over a stream does not retransmit, so over UDP that falls to us. A moved request may yet go by UDP.
-	if (m.from.transport != udp && pkt.to.transport == udp || pkt.moved) && m.method != "ACK" {
+	// The sender over a stream does not retransmit, so over UDP that falls to us. A moved request may yet go by UDP,
+	// and an INVITE for a name to another of its addresses.
+	if (m.from.transport != udp && pkt.to.transport == udp || pkt.moved || pkt.pin) && m.method != "ACK" {
 		tx := p.newTransaction(m, m.back())
 		tx.dialog.Store(m.dialog)
 		if tx.launch(pkt) {
@@ -180,7 +182,7 @@ func (p *Proxy) prepare(m *Message) (packet, error) {
 func (p *Proxy) receiveResponse(m *Message) {
 	back, ours := m.popVia(p.sides[m.from.side])
 	if !ours {
-		p.note(faultForeignResponse, m.from.side, errForeignVia)
+		m.note(faultForeignResponse, m.from.side, errForeignVia)
 		return
 	}
 	defer p.pursueHangUps(m)
@@ -189,8 +191,13 @@ func (p *Proxy) receiveResponse(m *Message) {
 	}
 	if back.transport == anyTransport {
 		if m.sip.Index("Via") >= 0 { // else it answers a request of our own
-			p.note(faultMalformed, m.from.side, errVia)
+			m.note(faultMalformed, m.from.side, errVia)
 		}
+		return
+	}
+	// Every request that we forward came from an allowed address, so any other is forged.
+	if !p.sides[m.from.side.other()].allows(back.addr) {
+		m.note(faultForeignResponse, m.from.side, errForeignBack)
 		return
 	}
 	p.show(m)

@@ -81,7 +81,7 @@ func (p *Proxy) sendBye(d *Dialog, side Side, from, to party) {
 	m.id, m.routed = hashID(append(slices.Clone(d.id[:]), byte(side))), true
 	next, err := p.sides[side].route(m)
 	if err != nil {
-		p.note(faultNoRoute, side, err)
+		m.note(faultNoRoute, side, err)
 		return
 	}
 	m.pushVia(p.sides[side], next.transport)

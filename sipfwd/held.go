@@ -87,7 +87,7 @@ func (tx *transaction) release(edit func(*Message)) followUp {
 	}
 	pkt, err := p.prepare(m)
 	if err != nil {
-		p.note(faultNoRoute, tx.from.side.other(), err)
+		m.note(faultNoRoute, tx.from.side.other(), err)
 		return tx.conclude(routeStatus(err))
 	}
 	return tx.transmit(pkt)

@@ -16,9 +16,9 @@ import (
 )
 
 const (
-	receiveBuffer = 8 << 20 // asked of the kernel, which caps it at net.core.rmem_max
-	maxDatagram   = 65535
-	errorPause    = 20 * time.Millisecond // after a failed read or accept, so that a lasting error does not spin
+	socketBuffer = 8 << 20 // asked of the kernel, which caps it at net.core.rmem_max and wmem_max
+	maxDatagram  = 65535
+	errorPause   = 20 * time.Millisecond // after a failed read or accept, so that a lasting error does not spin
 )
 
 // listener is one side: its sockets, its connections and the names it has looked up.
@@ -31,16 +31,16 @@ type listener struct {
 	tcp   *net.TCPListener
 	tls   *net.TCPListener // nil without TLS
 
-	host     string // advertised
-	hostAddr netip.Addr
-	ports    []uint16                    // advertised and bound
-	sentBy   [len(transportNames)]string // host:port for each transport
-	nextHop  *hop
+	host    string                      // advertised
+	ports   []uint16                    // advertised
+	addrs   []netip.AddrPort            // advertised or bound
+	sentBy  [len(transportNames)]string // host:port for each transport
+	nextHop *hop
 
 	streams  streamTable
 	names    nameCache
 	pins     recent[transactionID, pin]
-	udpOnly  recent[hop, time.Time] // until when large requests to a hop stay on UDP
+	udpOnly  recent[hop, struct{}] // hops that have refused TCP for a large request
 	received messageCounters
 }
 
@@ -51,7 +51,8 @@ func newListener(p *Proxy, side Side, conf Listener) (*listener, error) {
 	l := &listener{proxy: p, side: side, conf: conf}
 	l.streams.byKey = make(map[streamKey]*stream)
 	l.names.byHop = make(map[hop]*nameEntry)
-	l.pins.half, l.udpOnly.half = p.opts.MaxTransactions, maxNames
+	l.pins.half, l.pins.life = p.opts.MaxTransactions, pinLife
+	l.udpOnly.half, l.udpOnly.life = maxNames, downTime
 	if conf.NextHop != "" {
 		to, err := parseNextHop(conf.NextHop)
 		if err != nil {
@@ -64,9 +65,8 @@ func newListener(p *Proxy, side Side, conf Listener) (*listener, error) {
 	}
 	own := netip.AddrPortFrom(l.addr.Addr().WithZone(""), l.addr.Port())
 	host, port, _ := sipmsg.ParseHostPort(cmp.Or(conf.Advertise, own.String()))
-	port = cmp.Or(port, l.addr.Port())
-	l.host, l.hostAddr, l.ports = host, sipmsg.HostAddr(host), []uint16{port, l.addr.Port()}
-	l.sentBy[udp] = host + ":" + strconv.Itoa(int(port))
+	l.host = host
+	l.sentBy[udp] = l.claim(cmp.Or(port, own.Port()), own.Port())
 	l.sentBy[tcp] = l.sentBy[udp]
 	if conf.TLS != nil {
 		var err error
@@ -74,9 +74,25 @@ func newListener(p *Proxy, side Side, conf Listener) (*listener, error) {
 			return nil, errors.Join(err, l.close())
 		}
 		port = addrPortOf(l.tls.Addr()).Port()
-		l.ports, l.sentBy[tlsTCP] = append(l.ports, port), host+":"+strconv.Itoa(int(port))
+		l.sentBy[tlsTCP] = l.claim(port, port)
 	}
 	return l, nil
+}
+
+// claim notes the names of one socket, and returns the host:port that is advertised. The advertised port is not ours
+// on the bound address, where it may well be the P-CSCF's.
+func (l *listener) claim(advertised, bound uint16) string {
+	l.ports = append(l.ports, advertised)
+	l.addrs = append(l.addrs, netip.AddrPortFrom(sipmsg.HostAddr(l.host), advertised), netip.AddrPortFrom(l.addr.Addr().WithZone(""), bound))
+	if l.addr.Addr().IsUnspecified() {
+		local, _ := net.InterfaceAddrs() // without them the advertised address still works
+		for _, a := range local {
+			if p, err := netip.ParsePrefix(a.String()); err == nil && canReach(l.addr.Addr(), p.Addr()) {
+				l.addrs = append(l.addrs, netip.AddrPortFrom(p.Addr(), bound))
+			}
+		}
+	}
+	return l.host + ":" + strconv.Itoa(int(advertised))
 }
 
 // network narrows "udp", "tcp" or "ip" to the IP versions that this side can reach.
@@ -98,7 +114,9 @@ func (l *listener) bind() (err error) {
 		}
 		l.addr = netip.AddrPortFrom(want.Addr(), addrPortOf(l.tcp.Addr()).Port())
 		if l.udp, err = net.ListenUDP(l.network("udp"), net.UDPAddrFromAddrPort(l.addr)); err == nil {
-			_ = l.udp.SetReadBuffer(receiveBuffer) // some systems refuse instead of capping; their default still works
+			// Some systems refuse instead of capping; their default still works. What waits for a silent neighbour's
+			// ARP reply is charged to the write buffer, and would fill one of the default size.
+			_, _ = l.udp.SetReadBuffer(socketBuffer), l.udp.SetWriteBuffer(socketBuffer)
 			return nil
 		}
 		_ = l.tcp.Close()
@@ -127,14 +145,11 @@ func (l *listener) close() error {
 
 // owns reports whether a host and port, from a Via or a URI, name this side.
 func (l *listener) owns(host string, port uint16) bool {
-	if !slices.Contains(l.ports, port) {
-		return false
-	}
-	if strings.EqualFold(host, l.host) {
+	if slices.Contains(l.ports, port) && strings.EqualFold(host, l.host) {
 		return true
 	}
 	addr := sipmsg.HostAddr(host)
-	return addr.IsValid() && (addr == l.hostAddr || addr == l.addr.Addr())
+	return addr.IsValid() && slices.Contains(l.addrs, netip.AddrPortFrom(addr, port))
 }
 
 func (l *listener) allows(addr netip.Addr) bool {
@@ -156,7 +171,7 @@ func (l *listener) readDatagrams() {
 			continue
 		}
 		if from = unmap(from); !l.allows(from.Addr()) {
-			l.proxy.note(faultNotAllowed, l.side, errNotAllowed) // an answer could be aimed at a third party
+			l.noteStranger(from.Addr()) // an answer could be aimed at a third party
 			continue
 		}
 		if len(bytes.Trim(buf[:n], "\r\n\x00 ")) == 0 {

@@ -220,4 +220,4 @@ func (m *Message) Token() string { return m.token }
 // request for urn:service:sos needs no mark.
 func (m *Message) MarkEmergency() { m.emergency = true }
 
-func (m *Message) refuseEdit(why string) { m.proxy.note(faultBadEdit, m.from.side, errors.New(why)) }
+func (m *Message) refuseEdit(why string) { m.note(faultBadEdit, m.from.side, errors.New(why)) }

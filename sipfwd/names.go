@@ -16,6 +16,7 @@ const (
 	maxNames        = 1024
 	maxSRVRecords   = 16
 	failedLookupTTL = time.Second
+	maxStale        = time.Hour        // past its time, after which an answer is not used without asking DNS first
 	downTime        = 30 * time.Second // for which an address that failed is avoided
 )
 
@@ -62,7 +63,7 @@ func (l *listener) addressFor(pkt packet) (netip.AddrPort, error) {
 		if !l.proxy.spawn(func() { l.refresh(to, e, known) }) {
 			return netip.AddrPort{}, net.ErrClosed
 		}
-		e.looking, e.ready = true, known
+		e.looking, e.ready = true, known && now.Sub(e.expires) < maxStale
 	}
 	if !e.ready {
 		return netip.AddrPort{}, e.waiting.add(pkt)
@@ -70,14 +71,17 @@ func (l *listener) addressFor(pkt packet) (netip.AddrPort, error) {
 	return e.choose(pkt.pick, now)
 }
 
+// evict forgets the name that has gone longest without a lookup, so that a flood of names spares those in use.
 func (c *nameCache) evict() bool {
+	var name hop
+	var oldest *nameEntry
 	for to, e := range c.byHop {
-		if !e.looking {
-			delete(c.byHop, to)
-			return true
+		if !e.looking && (oldest == nil || e.expires.Before(oldest.expires)) {
+			name, oldest = to, e
 		}
 	}
-	return false
+	delete(c.byHop, name)
+	return oldest != nil
 }
 
 // markDown steers a name's traffic away from one of its addresses, and reports whether another is left to try.
@@ -121,7 +125,7 @@ func (e *nameEntry) choose(pick uint32, now time.Time) (netip.AddrPort, error) {
 	return e.targets[i].addr, nil
 }
 
-// refresh looks a name up and sends what waited for it. If DNS fails, the addresses already known stay in use.
+// refresh looks a name up and sends what waited for it. If DNS does not answer, the addresses already known stay in use.
 func (l *listener) refresh(to hop, e *nameEntry, known bool) {
 	targets, err := l.lookup(to, known)
 	l.names.mu.Lock()
@@ -143,6 +147,9 @@ func (l *listener) refresh(to hop, e *nameEntry, known bool) {
 func (e *nameEntry) store(targets []target, err error, ttl time.Duration) {
 	if err != nil {
 		e.err, e.expires = err, time.Now().Add(min(ttl, failedLookupTTL))
+		if isNotFound(err) {
+			e.targets = nil
+		}
 		return
 	}
 	for i := range targets {
@@ -173,7 +180,7 @@ func (l *listener) lookup(to hop, known bool) ([]target, error) {
 		found, err := l.lookupSRV(to)
 		if len(found) > 0 {
 			records = found[:min(len(found), maxSRVRecords)]
-		} else if dns, ok := errors.AsType[*net.DNSError](err); known && ok && !dns.IsNotFound {
+		} else if known && err != nil && !isNotFound(err) {
 			return nil, err // an outage must not swap the SRV targets for the domain's own address
 		}
 	}
@@ -194,11 +201,19 @@ func (l *listener) lookup(to hop, known bool) ([]target, error) {
 		}
 	}
 	if len(targets) == 0 {
-		return nil, cmp.Or(cmp.Or(errs...), error(&net.DNSError{IsNotFound: true}))
+		if i := slices.IndexFunc(errs, func(err error) bool { return err != nil && !isNotFound(err) }); i >= 0 {
+			return nil, errs[i]
+		}
+		return nil, &net.DNSError{IsNotFound: true}
 	}
 	// Name servers shuffle their answers, but a call must get the same address every time.
 	slices.SortFunc(targets, func(a, b target) int { return cmp.Or(cmp.Compare(a.priority, b.priority), a.addr.Compare(b.addr)) })
 	return targets, nil
+}
+
+func isNotFound(err error) bool {
+	dns, ok := errors.AsType[*net.DNSError](err)
+	return ok && dns.IsNotFound
 }
 
 func (l *listener) lookupSRV(to hop) ([]*net.SRV, error) {

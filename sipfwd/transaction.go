@@ -1,6 +1,7 @@
 package sipfwd
 
 import (
+	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -217,15 +218,23 @@ func (tx *transaction) expire() followUp {
 		return tx.repeat(now)
 	case tx.state == sent:
 		tx.proxy.note(faultTimeout, tx.from.side.other(), nil)
-		if way, ok := tx.downstream().pins.get(tx.key.id); ok {
-			tx.downstream().names.markDown(tx.out.to, way.addr)
-		}
+		tx.avoidAddress()
 		if tx.invite { // the sender of any other request has given up too (RFC 4320)
 			return tx.conclude(408, "Request Timeout")
 		}
 	}
 	tx.end()
 	return nil
+}
+
+// failOverInterval, in T1, is timer A once an INVITE has met 7 T1 of silence. A live server sends 100 within 200 ms,
+// and no caller waits for timer B.
+const failOverInterval = 8
+
+// avoidAddress gives up on the address of a name that the INVITE went to, and reports whether the name has another.
+func (tx *transaction) avoidAddress() bool {
+	way, ok := tx.downstream().pins.get(tx.key.id)
+	return ok && tx.downstream().names.markDown(tx.out.to, way.addr)
 }
 
 func (tx *transaction) repeat(now time.Time) followUp {
@@ -235,6 +244,9 @@ func (tx *transaction) repeat(now time.Time) followUp {
 	}
 	tx.wake(min(tx.interval, tx.deadline.Sub(now)))
 	switch s := tx.stream.Load(); {
+	case tx.state == sent && tx.invite && tx.interval == failOverInterval*tx.proxy.opts.T1 && tx.avoidAddress():
+		tx.out.addr = netip.AddrPort{}
+		return tx.sendRequest()
 	case tx.state == completed:
 		if tx.back.transport == udp {
 			tx.repeatResponse()

@@ -82,6 +82,8 @@ func (c *Config) checkListeners(s *section) {
 	}{
 		{"sip.access.listen", c.SIP.Access.Listen},
 		{"sip.core.listen", c.SIP.Core.Listen},
+		{"sip.access.tls.listen", c.SIP.Access.TLSListen},
+		{"sip.core.tls.listen", c.SIP.Core.TLSListen},
 		{"rx.listen", c.Rx.Listen},
 		{"http.listen", c.HTTP.Listen},
 	}

@@ -1,19 +1,36 @@
 package config
 
 import (
+	"context"
+	"net"
 	"net/netip"
+	"slices"
+	"time"
 
+	"epsfb/internal/sipmsg"
 	"epsfb/sipfwd"
 )
 
-// SIP is the sip section.
-type SIP struct {
-	Access, Core sipfwd.Listener
-}
+// SIP is the sip section. A key that is absent leaves its field zero, which sipfwd takes for the default.
+type SIP sipfwd.Options
 
 func (c *SIP) read(s *section) {
 	s.requiredSection("access", func(s *section) { c.Access = readListener(s) })
 	s.requiredSection("core", func(s *section) { c.Core = readListener(s) })
+	optional(s, "path", &c.Path, boolean)
+	s.section("dns", func(s *section) {
+		var server netip.AddrPort
+		if optional(s, "server", &server, dnsServer) {
+			c.Resolver = resolverAt(server)
+		}
+		optional(s, "cache_time", &c.DNSCacheTime, duration(time.Second, 24*time.Hour))
+	})
+	optional(s, "max_message_size", &c.MaxMessageSize, integer(4096, 1<<20))
+	optional(s, "max_transactions", &c.MaxTransactions, integer(1, 10_000_000))
+	optional(s, "max_connections", &c.MaxConnections, integer(1, 1_000_000))
+	optional(s, "connect_timeout", &c.ConnectTimeout, duration(10*time.Millisecond, 30*time.Second))
+	optional(s, "message_timeout", &c.MessageTimeout, duration(10*time.Millisecond, 10*time.Minute))
+	optional(s, "idle_timeout", &c.IdleTimeout, duration(100*time.Millisecond, 30*24*time.Hour))
 }
 
 func readListener(s *section) (l sipfwd.Listener) {
@@ -21,27 +38,68 @@ func readListener(s *section) (l sipfwd.Listener) {
 	optional(s, "advertise", &l.Advertise, text)
 	optional(s, "next_hop", &l.NextHop, text)
 	l.Allow = readAllow(s, l.Listen)
-	if !listens {
-		return l
-	}
-	// Validating without the next hop first tells which key is at fault.
-	own, key := l, "listen"
-	own.NextHop, own.Allow = "", []netip.Prefix{{}}
-	if l.Advertise != "" {
-		key = "advertise"
-	}
-	if err := own.Validate(); err != nil {
-		s.fault(key, "%v", err)
-		return l
-	}
-	own.NextHop = l.NextHop
-	if err := own.Validate(); err != nil {
-		s.fault("next_hop", "%v", err)
+	optional(s, "tcp_above", &l.TCPAbove, integer(0, 65535))
+	complete := true
+	s.section("tls", func(s *section) {
+		if len(s.entries) > 0 {
+			s.require("listen")
+		}
+		optional(s, "listen", &l.TLSListen, listenAddress)
+		l.TLS = readTLS(s)
+		complete = len(s.entries) == 0 || l.TLS != nil && l.TLSListen.IsValid()
+	})
+	if listens && complete && validateListener(s, l) {
+		warnOfUnheardNextHop(s, l)
 	}
 	return l
 }
 
-// Options returns the forwarder's options, without a logger.
-func (c SIP) Options() sipfwd.Options {
-	return sipfwd.Options{Access: c.Access, Core: c.Core}
+// validateListener adds one key at a time, which tells the one at fault.
+func validateListener(s *section, l sipfwd.Listener) bool {
+	// readAllow has spoken for the allow list.
+	part := sipfwd.Listener{Listen: l.Listen, Advertise: l.Advertise, Allow: make([]netip.Prefix, 1)}
+	valid := func(key string) bool {
+		err := part.Validate()
+		if err != nil {
+			s.fault(key, "%v", err)
+		}
+		return err == nil
+	}
+	first := "listen"
+	if l.Advertise != "" {
+		first = "advertise"
+	}
+	if !valid(first) {
+		return false
+	}
+	if part.TLS, part.TLSListen = l.TLS, l.TLSListen; !valid("tls.listen") {
+		return false
+	}
+	part.NextHop = l.NextHop
+	return valid("next_hop")
 }
+
+// warnOfUnheardNextHop gives no fault, since a next hop may answer from another of its addresses.
+func warnOfUnheardNextHop(s *section, l sipfwd.Listener) {
+	uri, ok := sipmsg.ParseURI(l.NextHop)
+	if !ok {
+		uri, _ = sipmsg.ParseURI("sip:" + l.NextHop)
+	}
+	switch addr := sipmsg.HostAddr(uri.Host); {
+	case !addr.IsValid():
+	case l.Listen.Addr().IsLoopback() && !addr.IsLoopback():
+		s.warn("next_hop", "%s cannot be reached from loopback: change %s", addr, s.name("listen"))
+	case len(l.Allow) > 0 && !slices.ContainsFunc(l.Allow, func(p netip.Prefix) bool { return p.Contains(addr) }):
+		s.warn("next_hop", "what %s sends back will be dropped: add it to %s", addr, s.name("allow"))
+	}
+}
+
+// resolverAt asks server in place of those in /etc/resolv.conf.
+func resolverAt(server netip.AddrPort) *net.Resolver {
+	return &net.Resolver{PreferGo: true, Dial: func(ctx context.Context, network, _ string) (net.Conn, error) {
+		return new(net.Dialer).DialContext(ctx, network, server.String())
+	}}
+}
+
+// Options returns the forwarder's options, without a logger.
+func (c SIP) Options() sipfwd.Options { return sipfwd.Options(c) }
