@@ -131,8 +131,8 @@ type Counts struct{ Cells, TACs, PLMNs, NR, LTE int }
 
 // Source is a text file or a sheet, and how it was read. The strings are for people.
 type Source struct {
-	Name, Format, Base string
-	Rows               int
+	Name, Format, Base, Columns string
+	Rows                        int
 }
 
 // Summary describes a map.
@@ -141,19 +141,20 @@ type Summary struct {
 	Sources  []Source
 	Default  Area
 	Warnings []string // what was accepted but deserves a look
+	Gaps     []string // what the map lacks
 }
 
 // Summary tells how the files were read.
 func (m *Map) Summary() Summary {
 	s := Summary{Counts: Counts(m.data.Counts), Default: m.fallback, Warnings: slices.Clone(m.data.Warnings)}
 	for _, source := range m.data.Sources {
-		s.Sources = append(s.Sources, Source{source.Name, source.Format, source.Base, source.Rows})
+		s.Sources = append(s.Sources, Source{source.Name, source.Format, source.Base, source.Columns, source.Rows})
 	}
 	if s.Counts.NR == 0 {
-		s.Warnings = append(s.Warnings, "the map has no NR rows, so the early 5G report of a fallback call finds no area of its own")
+		s.Gaps = append(s.Gaps, "the map has no NR rows, so the early 5G report of a fallback call finds no area of its own")
 	}
 	if s.Counts.LTE == 0 {
-		s.Warnings = append(s.Warnings, "the map has no LTE rows, so VoLTE calls find no area of their own")
+		s.Gaps = append(s.Gaps, "the map has no LTE rows, so VoLTE calls find no area of their own")
 	}
 	return s
 }

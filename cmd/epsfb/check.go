@@ -31,6 +31,6 @@ func checkCommand(args []string, stdout, stderr io.Writer) error {
 		return fmt.Errorf("cell map: %w", err)
 	}
 	fmt.Fprintf(stdout, "%s: ok\n", *path)
-	describeMap(stdout, m)
+	describeMap(stdout, stderr, m)
 	return nil
 }

@@ -3,31 +3,42 @@ package main
 import (
 	"fmt"
 	"io"
+	"strings"
 
 	"epsfb/cellmap"
 	"epsfb/internal/radio"
 )
 
-func lookupCommand(args []string, stdout, _ io.Writer) error {
+func lookupCommand(args []string, stdout, stderr io.Writer) error {
 	flags := newFlagSet(stdout, help{
 		name:     "lookup",
-		synopsis: "--cells FILE CELL",
+		synopsis: "(--cells FILE | --config FILE) CELL",
 		about:    "Print the area of CELL, a utran-cell-id-3gpp value. The exit status is 1 when no row covers it.",
-		example:  "epsfb lookup --cells configs/cells.csv 46001DE0400DE0575000",
+		example: "epsfb lookup --cells configs/cells.csv 46001DE0400DE0575000\n" +
+			"epsfb lookup --config configs/epsfb.yaml 46001D80A599A41F",
 	})
-	path := flags.requiredString("cells", "the cell map `file`")
+	var files []string
+	flags.Func("cells", "a cell map `file`; can be repeated", func(path string) error {
+		files = append(files, path)
+		return nil
+	})
+	how := newMapFlags(flags, "read the map as this configuration `file` says; other flags override it")
 	positional, err := flags.parse(args, "CELL")
 	if err != nil {
 		return err
 	}
-	cell, err := radio.ParseCellID(positional[0])
+	if len(files) == 0 && how.config == "" {
+		return flags.usageErrorf("--cells is needed, or --config")
+	}
+	cell, err := radio.ParseCellID(strings.Trim(positional[0], "\" \t\r\n"))
 	if err != nil {
 		return err
 	}
-	m, err := cellmap.Load(cellmap.Options{Files: []string{*path}})
+	m, err := how.load(files...)
 	if err != nil {
 		return err
 	}
+	warnOfReading(stderr, m)
 	area, match := m.Lookup(cell)
 	if match == cellmap.NoMatch {
 		return fmt.Errorf("no match: no row covers %s %s cell 0x%X or its TAC 0x%X", cell.RAT, cell.Cell.PLMN, cell.Cell.ID, cell.TAI.TAC)

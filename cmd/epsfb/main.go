@@ -33,6 +33,7 @@ var commands = []command{
 	{"explain", "print what becomes of a call from a cell to a number", explainCommand},
 	{"audit", "check that ENUM routes some numbers from every area", auditCommand},
 	{"trace", "print the ladder of a recent call", traceCommand},
+	{"cellmap", "check and compare cell map files", cellmapCommand},
 	{"sim", "run a simulated node for a lab", simCommand},
 	{"version", "print the version", versionCommand},
 }

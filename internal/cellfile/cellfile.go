@@ -24,9 +24,9 @@ type Counts struct{ Cells, TACs, PLMNs, NR, LTE int }
 
 // Source is a text file or a sheet that was read.
 type Source struct {
-	Name, Format, Base string
-	Rows               int
-	linesBefore        uint32
+	Name, Format, Base, Columns string
+	Rows                        int
+	linesBefore                 uint32
 }
 
 // File is one of the files.

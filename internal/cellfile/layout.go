@@ -140,3 +140,18 @@ func (l *layout) describeBase(hex bool) string {
 	}
 	return name
 }
+
+// describeColumns says which headers were used, and for what where the header does not say it.
+func (l *layout) describeColumns() string {
+	var used []string
+	for index := range l.width {
+		switch r := l.roleAt(index); {
+		case r == unused:
+		case l.columns[r].header == r.String():
+			used = append(used, r.String())
+		default:
+			used = append(used, l.columns[r].header+"="+r.String())
+		}
+	}
+	return strings.Join(used, ", ")
+}

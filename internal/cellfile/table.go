@@ -48,6 +48,7 @@ func (t *table) read(ctx context.Context) error {
 		t.lines += uint32(t.line)
 		if t.parser.layout != nil {
 			t.source.Format, t.source.Base = t.sheet.Format(), t.parser.describeBase(t.options.Hex)
+			t.source.Columns = t.parser.describeColumns()
 			t.file.Rows += t.source.Rows
 			t.Sources = append(t.Sources, t.source)
 		}

@@ -75,7 +75,8 @@ func (c *cells) reloaded(err error) {
 func (c *cells) announce(message string) {
 	status := c.Status()
 	c.log.Info(message, zap.Int("rows", status.Rows), zap.Duration("took", status.LoadTime))
-	for _, warning := range c.Summary().Warnings {
+	summary := c.Summary()
+	for _, warning := range append(summary.Warnings, summary.Gaps...) {
 		c.log.Warn("cell map deserves a look", zap.String("warning", warning))
 	}
 }

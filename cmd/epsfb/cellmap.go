@@ -1,0 +1,90 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"slices"
+
+	"epsfb/cellmap"
+)
+
+const cellmapDiffExample = "epsfb cellmap diff cells.csv cells-new.xlsx"
+
+func cellmapCommand(args []string, stdout, stderr io.Writer) error {
+	return dispatch("epsfb cellmap", []command{
+		{"check", "validate cell map files without a configuration", cellmapCheckCommand},
+		{"diff", "show the cells whose area would change", cellmapDiffCommand},
+	}, cellmapDiffExample, args, stdout, stderr)
+}
+
+func cellmapCheckCommand(args []string, stdout, stderr io.Writer) error {
+	flags := newFlagSet(stdout, help{
+		name:     "cellmap check",
+		synopsis: "FILE...",
+		about:    "Read the files as one cell map, and print what it holds and how it was read, or what is wrong with it.",
+		example:  "epsfb cellmap check configs/cells.csv",
+	})
+	how := newMapFlags(flags, "read the files with the settings of this configuration `file`")
+	files, err := flags.parse(args, "FILE...")
+	if err != nil {
+		return err
+	}
+	m, err := how.load(files...)
+	if err != nil {
+		return err
+	}
+	describeMap(stdout, stderr, m)
+	return nil
+}
+
+func cellmapDiffCommand(args []string, stdout, stderr io.Writer) error {
+	flags := newFlagSet(stdout, help{
+		name:     "cellmap diff",
+		synopsis: "OLD NEW",
+		about: "Print, as CSV, each cell, tracking area and PLMN whose area would change if NEW replaced OLD.\n" +
+			"If OLD is one of several files in the configuration, the others count on both sides.\n" +
+			"The exit status is 0 whether or not anything changes.",
+		example: cellmapDiffExample,
+	})
+	how := newMapFlags(flags, "read both with the settings of this configuration `file`")
+	paths, err := flags.parse(args, "OLD", "NEW")
+	if err != nil {
+		return err
+	}
+	o, err := how.options()
+	if err != nil {
+		return err
+	}
+	others := filesBeside(paths[0], o.Files)
+	var maps [2]*cellmap.Map
+	for i, path := range paths {
+		o.Files = append([]string{path}, others...)
+		if maps[i], err = cellmap.Load(o); err != nil {
+			return err
+		}
+		warnOfReading(stderr, maps[i])
+	}
+	changes, err := cellmap.WriteDiff(stdout, maps[0], maps[1])
+	if err != nil {
+		return err
+	}
+	fmt.Fprintf(stderr, "%s; %s before, %d after\n", counted(changes, "change"), counted(maps[0].Rows(), "row"), maps[1].Rows())
+	return nil
+}
+
+// filesBeside returns the other files of a map that path belongs to, and none if it does not.
+func filesBeside(path string, files []string) []string {
+	want, err := os.Stat(path)
+	if err != nil {
+		return nil // loading reports it
+	}
+	others := slices.DeleteFunc(slices.Clone(files), func(file string) bool {
+		info, err := os.Stat(file)
+		return err == nil && os.SameFile(info, want)
+	})
+	if len(others) == len(files) {
+		return nil
+	}
+	return others
+}
