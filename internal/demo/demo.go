@@ -59,6 +59,19 @@ var scenarios = []scenario{
 		name: "fallback_after_fast_callee", about: "fast callee, with epsfb", baseline: "fallback_before_fast_callee",
 		voice: sim.Fallback, policy: "always", fastCallee: true,
 	},
+	{
+		name: "location_dependent", about: "mobile number, not held", baseline: "fallback_before",
+		voice: sim.Fallback, policy: "location_dependent",
+	},
+	// A P-CSCF alone never subscribes to the early report, so the baseline is the same on either core.
+	{
+		name: "fallback_after_legacy_core", about: "core not upgraded, held", baseline: "fallback_before",
+		voice: sim.Fallback, policy: "always", core: sim.Legacy,
+	},
+	{
+		name: "location_dependent_legacy_core", about: "core not upgraded, mobile number, not held", baseline: "fallback_before",
+		voice: sim.Fallback, policy: "location_dependent", core: sim.Legacy,
+	},
 }
 
 // Outcome is what was measured in one scenario.

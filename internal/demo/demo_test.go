@@ -55,6 +55,7 @@ func TestRunMeasuresEveryScenarioAndDrawsTheEarlyRelease(t *testing.T) {
 	for name, least := range map[string]float64{
 		"vonr": 2787, "fallback_before": 3747, "fallback_after": 2787,
 		"fallback_before_fast_callee": 2747, "fallback_after_fast_callee": 2547,
+		"location_dependent": 2667, "fallback_after_legacy_core": 3747, "location_dependent_legacy_core": 2667,
 	} {
 		if got := parsed.Scenarios[name].Mean; got < least {
 			t.Errorf("%s took %v ms, but its steps take %v", name, got, least)
@@ -89,7 +90,10 @@ func TestSavingIsAgainstTheSameCallWithoutTheSidecar(t *testing.T) {
 		}
 		results[i] = []sim.Result{{Setup: setup}}
 	}
-	want := map[string]time.Duration{"fallback_after": 900 * ms, "fallback_after_fast_callee": 200 * ms}
+	want := map[string]time.Duration{
+		"fallback_after": 900 * ms, "fallback_after_fast_callee": 200 * ms,
+		"location_dependent": 900 * ms, "fallback_after_legacy_core": 900 * ms, "location_dependent_legacy_core": 900 * ms,
+	}
 	for _, o := range summarize(DefaultOptions(), results).Outcomes {
 		if o.Saved != want[o.Name] {
 			t.Errorf("%s saves %v, want %v", o.Name, o.Saved, want[o.Name])

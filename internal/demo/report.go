@@ -26,7 +26,7 @@ func (r *Report) WriteText(w io.Writer) error {
 	writeLadder(&b, r.Ladder)
 
 	fmt.Fprintf(&b, "\nINVITE to 180 at the P-CSCF (calls in each scenario: %d)\n\n", r.Options.Calls)
-	const row = "%-28s %8s %8s %8s  %s\n"
+	const row = "%-30s %8s %8s %8s  %s\n"
 	fmt.Fprintf(&b, row, "scenario", "mean", "p95", "saved", "")
 	for _, o := range r.Outcomes {
 		saved := "-"

@@ -45,6 +45,7 @@ rx:
   origin_realm: ims.example.org
   peers: [{address: %q}]
 hold: {policy: %q}
+dialplan: {preset: cn, routing_code: "1014454"}
 cellmap: {file: cells.csv}
 pani: {sbc_domain: "psbc15.{area_code}.{region_code}.js.ims.example.org"}
 http: {listen: %q}

@@ -160,6 +160,22 @@ func (b *bench) connect() {
 	b.t.Cleanup(link.Close)
 }
 
+// unlink takes the PCF away for good.
+func (b *bench) unlink() {
+	b.t.Helper()
+	b.pcfServer.Close()
+	eventually(b.t, "the link is down", func() bool { return !b.sidecar.Linked() })
+}
+
+// relink drops the link to the PCF, and waits for the next.
+func (b *bench) relink() {
+	b.t.Helper()
+	b.pcfServer.DropLinks()
+	b.pcf.Link = receive(b.t, b.pcfLinks, "new link")
+	b.pcf.expectNothing()
+	eventually(b.t, "the link is up", b.sidecar.Linked)
+}
+
 // outbound is the route from the P-CSCF through the sidecar to the core.
 func (b *bench) outbound() []string {
 	return []string{sipwire.Route(b.setup.access, b.at.access), b.core.Route()}

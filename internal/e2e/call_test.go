@@ -174,18 +174,30 @@ func (c *call) hangUpFromCore() *sipwire.Message {
 func (c *call) cancel() {
 	c.t.Helper()
 	c.pcscf.send(c.invite.Cancel())
-	cancel := c.core.expect("CANCEL")
-	equal(c.t, "top Via of the CANCEL", cancel.Values("Via")[0], c.arrived.Values("Via")[0])
-	wantPANI(c.t, cancel)
-	c.core.send(cancel.Reply(200, c.tag))
+	c.cancelArrives()
 	c.pcscf.expect("200 CANCEL")
+}
+
+func (c *call) cancelArrives() {
+	c.t.Helper()
+	cancel := c.core.expect("CANCEL")
+	c.wantINVITETransaction(cancel)
+	c.core.send(cancel.Reply(200, c.tag))
+}
+
+// wantINVITETransaction checks what makes a CANCEL or an ACK match the INVITE (RFC 3261 sections 9.1 and 17.1.1.3).
+func (c *call) wantINVITETransaction(m *sipwire.Message) {
+	c.t.Helper()
+	equal(c.t, "Request-URI of the "+m.Method, m.URI, c.arrived.URI)
+	equal(c.t, "top Via of the "+m.Method, m.Values("Via")[0], c.arrived.Values("Via")[0])
+	wantPANI(c.t, m)
 }
 
 // fail ends the INVITE with a failure response and its ACK.
 func (c *call) fail(status int) {
 	c.t.Helper()
 	c.pcscf.send(c.invite.AckFailure(c.respond(status, "")))
-	wantPANI(c.t, c.core.expect("ACK"))
+	c.wantINVITETransaction(c.core.expect("ACK"))
 }
 
 // cancelHeld cancels an INVITE that has not left, so the sidecar must give both responses.

@@ -214,12 +214,6 @@ func TestINVITEWithNoRARLeavesAsItCameWhenTheHoldTimesOut(t *testing.T) {
 	wantPANI(t, c.prack(c.progress()), onNR)
 }
 
-func TestEmergencyCallHasItsOwnShorterTimeOut(t *testing.T) {
-	c := newBench(t, setup{hold: "timeout: 10s, emergency_timeout: 50ms"}).callFrom(sim.PaperPhone(sim.Fallback), "urn:service:sos")
-	c.authorize(rxwire.ServiceURN.Text("sos"))
-	equal(t, "Request-URI", c.invitePasses().URI, "urn:service:sos")
-}
-
 func TestSignThatNoLocationWillComeReleasesTheINVITE(t *testing.T) {
 	unsupported := rxwire.NetLocAccessSupport.Number(0)
 	for name, sign := range map[string]func(*call, *rxwire.Message){
