@@ -1,6 +1,8 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <scenario name="callee">
-<recv request="INVITE"/>
+<recv request="INVITE"{{if .CalleeHangsUp}} rrs="true"{{end}}>
+{{- if .CalleeHangsUp}}<action><ereg regexp=".*" search_in="hdr" header="From:" assign_to="caller"/></action>{{end -}}
+</recv>
 <nop><action>
   <assignstr assign_to="via" value="[last_Via:]"/>
   <log message="INVITE|[last_From:]|[last_P-Access-Network-Info:]"/>
@@ -33,8 +35,25 @@ SIP/2.0 180 Ringing
 {{template "to INVITE" .}}
 Content-Length: 0
 ]]></send>
-<pause milliseconds="10"/>
+{{- if not .Cancelled}}
+<pause milliseconds="{{if .Answered}}10{{else}}300{{end}}"/>
 {{- end}}
+{{- end}}
+{{- if not .Answered}}
+{{- if .Cancelled}}
+<recv request="CANCEL"/>
+<send><![CDATA[
+{{template "OK"}}
+Content-Length: 0
+]]></send>
+{{- end}}
+<send retrans="500"><![CDATA[
+SIP/2.0 {{if .Cancelled}}487 Request Terminated{{else}}486 Busy Here{{end}}
+{{template "to INVITE" .}}
+Content-Length: 0
+]]></send>
+<recv request="ACK"/>
+{{- else}}
 <send retrans="500"><![CDATA[
 SIP/2.0 200 OK
 {{template "to INVITE" .}}
@@ -42,11 +61,25 @@ SIP/2.0 200 OK
 {{template "answer" 1}}{{else}}Content-Length: 0{{end}}
 ]]></send>
 <recv request="ACK"/>
-{{- if not .Established}}
+{{- if .CalleeHangsUp}}
+<send retrans="500"><![CDATA[
+BYE [next_url] SIP/2.0
+Via: SIP/2.0/UDP [local_ip]:[local_port];branch=[branch]
+Max-Forwards: 69
+[routes]
+From: <sip:10010@ims.example.org>;tag=b[pid]-[call_number]
+To:[$caller]
+[last_Call-ID:]
+CSeq: 1 BYE
+Content-Length: 0
+]]></send>
+<recv response="200"/>
+{{- else if not .Established}}
 <recv request="BYE"/>
 <send><![CDATA[
 {{template "OK"}}
 Content-Length: 0
 ]]>{{template "tell" "BYE"}}</send>
+{{- end}}
 {{- end}}
 </scenario>

@@ -10,7 +10,7 @@ P-Called-Party-ID: <sip:[field0]@ims.example.org>
 INVITE sip:10010@ims.example.org;user=phone SIP/2.0
 {{template "path" .}}
 P-Preferred-Identity: <tel:[field0]>
-P-Access-Network-Info: 3GPP-NR-TDD;utran-cell-id-3gpp=[field4]
+P-Access-Network-Info: 3GPP-NR-TDD;utran-cell-id-3gpp=[field4]{{.Claim}}
 {{- end}}
 {{- if .Proxied}}
 P-Access-Network-Info: 3GPP-NR;network-provided;ue-ip=[field1];ue-port=[field2]
@@ -36,6 +36,9 @@ User-Agent: SIPp as a VoLTE handset
 {{- if not .Established}}
 <recv response="183" rrs="true" response_txn="invite"/>
 <nop>{{template "tell" "183"}}</nop>
+{{- if not .Answered}}
+<nop><action><assignstr assign_to="via" value="[last_Via:]"/></action></nop>
+{{- end}}
 <pause milliseconds="{{.Move.Milliseconds}}"/>
 <send retrans="500" start_txn="prack"><![CDATA[
 PRACK [next_url] SIP/2.0
@@ -56,8 +59,26 @@ CSeq: 3 UPDATE
 ]]></send>
 <recv response="200" response_txn="update"/>
 {{- end}}
-<recv response="180" optional="true" response_txn="invite"/>
+<recv response="180" optional="{{.Answered}}" response_txn="invite"/>
 {{- end}}
+{{- if not .Answered}}
+{{- if .Cancelled}}
+<send retrans="500" start_txn="cancel"><![CDATA[
+CANCEL {{template "of INVITE" .}}
+To: <sip:10010@ims.example.org>
+CSeq: 1 CANCEL
+Content-Length: 0
+]]></send>
+<recv response="200" response_txn="cancel"/>
+{{- end}}
+<recv response="{{if .Cancelled}}487{{else}}486{{end}}" response_txn="invite"/>
+<send ack_txn="invite"><![CDATA[
+ACK {{template "of INVITE" .}}
+[last_To:]
+CSeq: 1 ACK
+Content-Length: 0
+]]></send>
+{{- else}}
 <recv response="200" response_txn="invite"{{if .Established}} rrs="true"{{end}}/>
 <send ack_txn="invite"><![CDATA[
 ACK [next_url] SIP/2.0
@@ -65,7 +86,13 @@ ACK [next_url] SIP/2.0
 CSeq: 1 ACK
 Content-Length: 0
 ]]>{{template "tell" "ACK"}}</send>
-{{- if not .Established}}
+{{- if .CalleeHangsUp}}
+<recv request="BYE"/>
+<send><![CDATA[
+{{template "OK"}}
+Content-Length: 0
+]]></send>
+{{- else if not .Established}}
 <pause milliseconds="{{.Talk.Milliseconds}}"/>
 <send retrans="500" start_txn="bye"><![CDATA[
 BYE [next_url] SIP/2.0
@@ -75,5 +102,6 @@ Content-Length: 0
 ]]></send>
 <recv response="200" response_txn="bye"/>
 <nop>{{template "tell" "BYE"}}</nop>
+{{- end}}
 {{- end}}
 </scenario>

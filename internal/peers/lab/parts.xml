@@ -1,7 +1,9 @@
 {{/* Fields of phones.csv: 0 number, 1 host, 2 port, 3 SDP address, 4 NR cell, 5 LTE cell. */}}
 
+{{define "own address"}}{{if .Handsets}}[field1]:[field2]{{else}}[local_ip]:[local_port]{{end}}{{end}}
+
 {{define "path" -}}
-Via: SIP/2.0/UDP [local_ip]:[local_port];branch=[branch];rport
+Via: SIP/2.0/UDP {{template "own address" .}};branch=[branch];rport
 {{- if .Proxied}}
 Via: SIP/2.0/UDP [field1]:[field2];branch=[branch]-ue;rport=[field2]
 {{- end}}
@@ -14,13 +16,23 @@ Call-ID: [call_id]
 {{template "path" .}}
 [routes]
 To: <sip:10010@ims.example.org>[peer_tag_param]
-{{- if not .Terminating}}
+{{- if .StaysOnNR}}
+P-Access-Network-Info: 3GPP-NR-TDD;utran-cell-id-3gpp=[field4]
+{{- else if not .Terminating}}
 P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=[field5]
 {{- end}}
 {{- end}}
 
+{{define "of INVITE" -}}
+sip:10010@ims.example.org;user=phone SIP/2.0
+[$via]
+Max-Forwards: 69
+From: <sip:[field0]@ims.example.org>;tag=a[pid]-[call_number]
+Call-ID: [call_id]
+{{- end}}
+
 {{define "contact" -}}
-Contact: <sip:[field0]@{{if .Proxied}}[field1]:[field2]{{else}}[local_ip]:[local_port]{{end}}>;+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mmtel";audio
+Contact: <sip:[field0]@{{if .Proxied}}[field1]:[field2]{{else}}{{template "own address" .}}{{end}}>;+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mmtel";audio
 {{- end}}
 
 {{define "offer" -}}

@@ -28,8 +28,14 @@ var scenarios = template.Must(template.ParseFS(scenarioFiles, "*.xml"))
 type Flow struct {
 	// Proxied makes the caller write what a P-CSCF would have added. Otherwise it is a bare handset.
 	Proxied bool
+	// Handsets makes each call come from its phone's own address, which must be on loopback, and the port of Caller.
+	Handsets bool
+	// Claim is written at the end of the caller's P-Access-Network-Info in the INVITE.
+	Claim string
 	// Terminating makes the caller the core, and the callee the phone.
 	Terminating bool
+	// StaysOnNR makes the caller say that it is on NR throughout.
+	StaysOnNR bool
 	// Move is the time from the 183 to the PRACK.
 	Move time.Duration
 	// Update, if set, is the time from the PRACK to an UPDATE with a new offer.
@@ -38,7 +44,27 @@ type Flow struct {
 	Talk time.Duration
 	// Established cuts the call to INVITE, 200 and ACK, and leaves it up.
 	Established bool
+	Ending      Ending
 }
+
+// Ending is how a call ends. The zero value is the caller's BYE.
+type Ending string
+
+// The other endings.
+const (
+	CalleeHangsUp Ending = "callee hangs up"
+	Cancelled     Ending = "cancelled" // after the 180
+	Busy          Ending = "busy"      // 486 after the 180
+)
+
+// Answered reports whether the callee sends 200 to the INVITE.
+func (f Flow) Answered() bool { return f.Ending != Cancelled && f.Ending != Busy }
+
+// CalleeHangsUp reports whether the callee sends the BYE.
+func (f Flow) CalleeHangsUp() bool { return f.Ending == CalleeHangsUp }
+
+// Cancelled reports whether the caller sends CANCEL.
+func (f Flow) Cancelled() bool { return f.Ending == Cancelled }
 
 // Calls is one run of SIPp at both ends.
 type Calls struct {
@@ -93,7 +119,11 @@ func (l *Lab) Place(c Calls) (*Run, error) {
 	if c.Limit == 0 {
 		c.Limit = len(c.Phones)
 	}
-	caller, err := l.sipp(c, "caller.xml", c.Caller, "-r", strconv.Itoa(c.Rate), "-l", strconv.Itoa(c.Limit), c.NextHop.String())
+	args := []string{"-r", strconv.Itoa(c.Rate), "-l", strconv.Itoa(c.Limit), c.NextHop.String()}
+	if c.Handsets {
+		args = append(args, "-t", "ui", "-ip_field", "1", "-max_socket", "512")
+	}
+	caller, err := l.sipp(c, "caller.xml", c.Caller, args...)
 	return &Run{caller, callee}, err
 }
 
