@@ -14,6 +14,7 @@ data:
       core:
         listen: 0.0.0.0:5072
         advertise: pcscf-0.pcscf.ims.svc.cluster.local:5072
+        allow: [198.51.100.0/24]  # the S-CSCFs and I-CSCFs
     rx:
       mode: proxy
       listen: 127.0.0.1:3868

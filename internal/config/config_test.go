@@ -73,7 +73,7 @@ func TestSettingsReachTheOptionsOfEachPart(t *testing.T) {
 		sip.Core.NextHop != "sip:127.0.0.1:5080;transport=tcp" {
 		t.Errorf("sip = %+v", sip)
 	}
-	o := c.Rx.Options()
+	o := c.Rx.Options
 	if o.Listen.Port() != 3868 || o.OriginHost != "epsfb.ims.example.org" || o.OriginRealm != "ims.example.org" || len(o.Peers) != 2 {
 		t.Fatalf("rx = %+v", o)
 	}

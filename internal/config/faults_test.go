@@ -38,7 +38,7 @@ func TestAFaultNamesFileLineAndKey(t *testing.T) {
 		{"wildcard", edited("127.0.0.1:5070", "0.0.0.0:5070\n    allow: 192.0.2.1"), "c.yaml:3: sip.access.listen: 0.0.0.0:5070 is a wildcard"},
 		{"bad next hop", edited("5072", "5072\n    next_hop: a b"), "c.yaml:6: sip.core.next_hop: "},
 		{"shared port", edited("5072", "5070"), "c.yaml:5: sip.core.listen: 127.0.0.1:5070 is already taken by sip.access.listen on line 3"},
-		{"port under a wildcard", edited("127.0.0.1:3868", "0.0.0.0:5072"), "c.yaml:10: rx.listen: 0.0.0.0:5072 is already taken by sip.core.listen"},
+		{"port under a wildcard", edited("127.0.0.1:3868", "0.0.0.0:5072\n  allow: 192.0.2.1"), "c.yaml:10: rx.listen: 0.0.0.0:5072 is already taken by sip.core.listen"},
 		{"bad host", edited("epsfb.ims", "epsfb ims"), `c.yaml:11: rx.origin_host: "epsfb ims.example.org" is not a host name`},
 		{"no peers", edited(peers, "[]"), "c.yaml:13: rx.peers: needs at least one item"},
 		{"peers not a list", edited(peers, "pcf:3868"), "c.yaml:13: rx.peers: want a list"},

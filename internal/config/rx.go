@@ -1,8 +1,10 @@
 package config
 
 import (
+	"crypto/tls"
 	"net/netip"
 	"slices"
+	"time"
 
 	"epsfb/rx"
 )
@@ -29,11 +31,10 @@ const maxPeers = 64
 
 // Rx is the rx section.
 type Rx struct {
-	Mode                    RxMode
-	Listen                  netip.AddrPort // zero in client mode
-	OriginHost, OriginRealm string
-	Peers                   []rx.Peer
-	OnRefusal               OnRefusal
+	Mode      RxMode
+	OnRefusal OnRefusal
+	// Listen is zero in client mode. A key that is absent leaves its field zero, which rx takes for the default.
+	rx.Options
 }
 
 func (c *Rx) read(s *section) {
@@ -45,8 +46,11 @@ func (c *Rx) read(s *section) {
 		s.warn("listen", "is not used in client mode")
 		c.Listen = netip.AddrPort{}
 	}
+	c.Allow = readAllow(s, c.Listen)
+	c.Transport, c.TLS = readTransport(s, false)
 	required(s, "origin_host", &c.OriginHost, hostName)
 	required(s, "origin_realm", &c.OriginRealm, hostName)
+	optional(s, "destination_realm", &c.DestinationRealm, hostName)
 	c.OnRefusal = ContinueCall
 	refusals := map[string]OnRefusal{string(ContinueCall): ContinueCall, string(RejectCall): RejectCall}
 	if optional(s, "on_refusal", &c.OnRefusal, oneOf(refusals)) && c.Mode == ProxyMode {
@@ -56,6 +60,27 @@ func (c *Rx) read(s *section) {
 	if len(c.Peers) > maxPeers {
 		s.fault("peers", "%d peers are more than the limit of %d", len(c.Peers), maxPeers)
 	}
+	optional(s, "watchdog", &c.Watchdog, duration(100*time.Millisecond, 10*time.Minute))
+	optional(s, "connect_timeout", &c.ConnectTimeout, duration(10*time.Millisecond, time.Minute))
+	optional(s, "request_timeout", &c.RequestTimeout, duration(100*time.Millisecond, 2*time.Minute))
+	optional(s, "max_sessions", &c.MaxSessions, integer(1, 100_000_000))
+	optional(s, "max_connections", &c.MaxClients, integer(1, 10_000))
+}
+
+// readTransport reads the transport and tls keys of the listener or of a peer.
+func readTransport(s *section, dials bool) (t rx.Transport, secure *tls.Config) {
+	optional(s, "transport", &t, oneOf(map[string]rx.Transport{"tcp": rx.TCP, "sctp": rx.SCTP}))
+	s.section("tls", func(s *section) {
+		secure = readTLS(s)
+		var name string
+		if dials && optional(s, "server_name", &name, hostName) && secure != nil {
+			secure.ServerName = name
+		}
+	})
+	if t == rx.SCTP && secure != nil {
+		s.fault("tls", "cannot be used over SCTP: take it out, or set %s to tcp", s.name("transport"))
+	}
+	return t, secure
 }
 
 func (c *Rx) readPeer(s *section) {
@@ -68,12 +93,9 @@ func (c *Rx) readPeer(s *section) {
 			s.fault("address", "%s is epsfb's own rx.listen", p.Address)
 		}
 	}
+	optional(s, "priority", &p.Priority, integer(0, 65535))
+	p.Transport, p.TLS = readTransport(s, true)
 	optional(s, "nci_spare", &p.NCISpare, oneOf(map[string]rx.NCISpare{"leading": rx.SpareLeading, "trailing": rx.SpareTrailing}))
 	optional(s, "mnc_order", &p.MNCOrder, oneOf(map[string]rx.MNCOrder{"ngap": rx.OrderNGAP, "gtp": rx.OrderGTP}))
 	c.Peers = append(c.Peers, p)
-}
-
-// Options returns the Rx agent's options, without a logger.
-func (c Rx) Options() rx.Options {
-	return rx.Options{Listen: c.Listen, OriginHost: c.OriginHost, OriginRealm: c.OriginRealm, Peers: c.Peers}
 }

@@ -69,14 +69,14 @@ func TestLocationDependentPolicyHoldsOnlyNumbersThatNeedAnArea(t *testing.T) {
 
 func TestRewriteUsesTheAreaThatTheNetworkReportsAndNotThePhones(t *testing.T) {
 	for dialled, want := range map[string]string{
-		"tel:12315;phone-context=ims.example.org":    "tel:+8625101445425012315",
-		"tel:02512315":                               "tel:+8625101445425012315",
-		"tel:02112315":                               "tel:+862112315",
-		"tel:110":                                    "tel:+86251014454250110",
-		"tel:4008001234":                             "tel:+86254008001234",
+		"tel:12315;phone-context=ims.example.org": "tel:+8625101445425012315",
+		"tel:02512315":   "tel:+8625101445425012315",
+		"tel:02112315":   "tel:+862112315",
+		"tel:110":        "tel:+86251014454250110",
+		"tel:4008001234": "tel:+86254008001234",
 		"sip:2600-1234@ims.example.org;user=phone":   "sip:+862526001234@ims.example.org;user=phone",
 		"tel:13900001111;phone-context=ims.operator": mobile,
-		"urn:service:sos":                            "urn:service:sos",
+		"urn:service:sos": "urn:service:sos",
 	} {
 		t.Run(dialled, func(t *testing.T) {
 			c := newBench(t, setup{more: rewritingPlan}).dial(dialled)

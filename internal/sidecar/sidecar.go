@@ -53,7 +53,7 @@ func (s *Sidecar) open(cfg config.Config) (err error) {
 	if s.proxy, err = sipfwd.Listen(sipOptions); err != nil {
 		return fmt.Errorf("sip: %w", err)
 	}
-	rxOptions := cfg.Rx.Options()
+	rxOptions := cfg.Rx.Options
 	rxOptions.Logger = s.log.Named("rx")
 	if s.agent, err = rx.Listen(rxOptions); err != nil {
 		return fmt.Errorf("rx: %w", err)

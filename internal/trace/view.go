@@ -140,4 +140,3 @@ func (r *record) string(s span) string {
 	}
 	return string(r.bytes(s))
 }
-

@@ -109,7 +109,11 @@ func Furnish() error {
 	if err := os.Mkdir("/run/kamailio", 0o755); err != nil {
 		return err
 	}
-	_, err = Output("ip", "link", "set", "lo", "up")
+	if _, err := Output("ip", "link", "set", "lo", "up"); err != nil {
+		return err
+	}
+	// freeDiameter will not start on a host whose only addresses are 127.0.0.0/8.
+	_, err = Output("ip", "address", "add", "192.0.2.254/32", "dev", "lo")
 	return err
 }
 
