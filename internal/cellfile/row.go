@@ -71,10 +71,12 @@ func (p *parser) parse(fields []string) row {
 	if ok {
 		p.place(&r)
 	}
-	r.area = Area{p.code(colArea), p.code(colRegion)}
+	r.area = Area{whole(p.values[colArea]), whole(p.values[colRegion])}
 	if r.plmn.MCC() == china {
 		r.area = Area{restoreArea(r.area.Code), restoreRegion(r.area.Region)}
 	}
+	p.checkCode(colArea, r.area.Code)
+	p.checkCode(colRegion, r.area.Region)
 	return r
 }
 
@@ -144,12 +146,10 @@ func (p *parser) plmn() radio.PLMN {
 	return joined
 }
 
-func (p *parser) code(r role) string {
-	code := whole(p.values[r])
+func (p *parser) checkCode(r role, code string) {
 	if err := CheckCode(code); err != nil {
 		p.fail(r, err)
 	}
-	return code
 }
 
 // place reads what the row covers.
