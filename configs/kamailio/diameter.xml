@@ -1,7 +1,7 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!-- Rx for kamailio.cfg. Kamailio connects to a peer by its FQDN, so both names must resolve. -->
 <DiameterPeer FQDN="pcscf.ims.example.org" Realm="ims.example.org" Vendor_Id="10415" Product_Name="Kamailio"
-    AcceptUnknownPeers="0" DropUnknownOnDisconnect="1" Tc="5" Workers="4" QueueLength="32"
+    AcceptUnknownPeers="0" DropUnknownOnDisconnect="1" Tc="2" Workers="4" QueueLength="32"
     ConnectTimeout="2" TransactionTimeout="3" SessionsHashSize="1024"
     DefaultAuthSessionTimeout="7200" MaxAuthSessionTimeout="7200">
   <!-- epsfb's rx.origin_host and rx.listen -->

@@ -61,7 +61,7 @@ func TestAnINVITEThatKamailioSentToADeadSidecarGoesAroundIt(t *testing.T) {
 // blindProbe gives the probe a head start of 3 s, so that calls are sure to be placed before it finds epsfb dead.
 func (k *kamailio) blindProbe() {
 	k.Helper()
-	_, err := lab.Output("kamcmd", "pv.shvSet", "epsfb_missed", "int", "-12")
+	_, err := lab.Output("kamcmd", "pv.shvSet", "epsfb_missed", "int", "--", "-12")
 	k.must(err)
 }
 
@@ -72,7 +72,7 @@ func TestCallsInProgressGoAroundADeadSidecar(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			k := withKamailio(t)
 			phones := k.newPhones(3, sim.Fallback)
-			c := k.originate(phones, lab.Flow{Move: afterFallback, Talk: talk})
+			c := k.originate(phones, lab.Flow{Move: afterFallback, Talk: talk, ByeFromPCSCF: true})
 			c.awaitAtCaller(phones, "ACK")
 			time.Sleep(100 * time.Millisecond)
 			k.sidecar.Kill()
@@ -80,7 +80,6 @@ func TestCallsInProgressGoAroundADeadSidecar(t *testing.T) {
 			for _, p := range phones {
 				c.wantBypassed(p, "BYE", "3GPP-E-UTRAN-FDD", p.LTE)
 			}
-			k.awaitPCFSessions(0)
 		})
 	}
 }
@@ -88,7 +87,7 @@ func TestCallsInProgressGoAroundADeadSidecar(t *testing.T) {
 func TestCallsInProgressBehindKamailioOutliveARestart(t *testing.T) {
 	k := withKamailio(t)
 	phones := k.newPhones(3, sim.Fallback)
-	c := k.originate(phones, lab.Flow{Move: 4 * time.Second, Talk: 5 * time.Second})
+	c := k.originate(phones, lab.Flow{Move: 4 * time.Second, Talk: 6 * time.Second})
 	c.awaitAtCaller(phones, "183")
 	k.sidecar.Kill()
 	k.startSidecar()

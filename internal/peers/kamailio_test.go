@@ -76,7 +76,7 @@ func (k *kamailio) originate(phones []sim.Phone, flow lab.Flow) *calls {
 // wantAuthorized checks that Kamailio has had success for so many AARs, and for every AAR that it sent.
 func (k *kamailio) wantAuthorized(aars int) {
 	k.Helper()
-	if got := k.counter("successful_aars"); got != aars {
+	if got := k.counter("successful_media_aars"); got != aars {
 		k.Errorf("Kamailio had success for %d AARs, want %d", got, aars)
 	}
 	if strings.Contains(k.process.Log(), "the AAR failed") {

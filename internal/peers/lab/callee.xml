@@ -7,6 +7,9 @@
   <assignstr assign_to="via" value="[last_Via:]"/>
   <log message="INVITE|[last_From:]|[last_P-Access-Network-Info:]"/>
 </action></nop>
+{{- if .Terminating}}
+<pause milliseconds="300"/>{{/* paging */}}
+{{- end}}
 {{- if not .Established}}
 <send retrans="500"><![CDATA[
 SIP/2.0 183 Session Progress
@@ -76,6 +79,9 @@ Content-Length: 0
 <recv response="200"/>
 {{- else if not .Established}}
 <recv request="BYE"/>
+{{- if .ByeFromPCSCF}}
+<nop><action><setdest host="127.0.0.1" port="5060" protocol="udp"/></action></nop>
+{{- end}}
 <send><![CDATA[
 {{template "OK"}}
 Content-Length: 0

@@ -109,12 +109,13 @@ func Furnish() error {
 	if err := os.Mkdir("/run/kamailio", 0o755); err != nil {
 		return err
 	}
-	if _, err := Output("ip", "link", "set", "lo", "up"); err != nil {
-		return err
+	// freeDiameter will not start without an address off loopback. This one leads nowhere: its link stays down.
+	for _, command := range []string{"link set lo up", "link add stub type veth peer name stub-end", "address add 192.0.2.254/32 dev stub"} {
+		if _, err := Output("ip", strings.Fields(command)...); err != nil {
+			return err
+		}
 	}
-	// freeDiameter will not start on a host whose only addresses are 127.0.0.0/8.
-	_, err = Output("ip", "address", "add", "192.0.2.254/32", "dev", "lo")
-	return err
+	return nil
 }
 
 // Require fails unless every program is installed. It adds Debian's directory of daemons to PATH, which only root has.

@@ -42,6 +42,8 @@ type Flow struct {
 	Update time.Duration
 	// Talk is the time from the ACK to the BYE.
 	Talk time.Duration
+	// ByeFromPCSCF makes the callee answer the BYE to the P-CSCF. SIPp ignores Via, and would answer to epsfb.
+	ByeFromPCSCF bool
 	// Established cuts the call to INVITE, 200 and ACK, and leaves it up.
 	Established bool
 	Ending      Ending
