@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"epsfb/internal/outbox"
+	"epsfb/internal/quickio"
 	"epsfb/internal/sipmsg"
 )
 
@@ -134,7 +135,7 @@ func (l *listener) serve(s *stream, conn net.Conn) {
 
 	from := source{l.side, s.key.transport, s.key.remote}
 	framer := sipmsg.NewFramer(p.opts.MaxMessageSize)
-	m := new(Message)
+	m, in := new(Message), quickio.Reader(conn)
 	var due time.Time // of the message that is arriving
 	for {
 		raw, ping, err := framer.Next()
@@ -154,7 +155,7 @@ func (l *listener) serve(s *stream, conn net.Conn) {
 			if framer.Partial() && due.IsZero() {
 				due = time.Now().Add(p.opts.MessageTimeout)
 			}
-			if !l.fill(framer, s, conn, due) {
+			if !l.fill(framer, s, conn, in, due) {
 				return
 			}
 		}
@@ -169,7 +170,7 @@ func (l *listener) closeStream(s *stream) {
 }
 
 // fill waits for more bytes: until due if that is set, else until the connection has been idle both ways for too long.
-func (l *listener) fill(framer *sipmsg.Framer, s *stream, conn net.Conn, due time.Time) bool {
+func (l *listener) fill(framer *sipmsg.Framer, s *stream, conn net.Conn, in io.Reader, due time.Time) bool {
 	p, deadline := l.proxy, due
 	if due.IsZero() {
 		deadline = time.Now().Add(p.opts.IdleTimeout)
@@ -179,7 +180,7 @@ func (l *listener) fill(framer *sipmsg.Framer, s *stream, conn net.Conn, due tim
 		if conn.SetReadDeadline(deadline) != nil || p.ctx.Err() != nil {
 			return false
 		}
-		if err := framer.Fill(conn); !errors.Is(err, os.ErrDeadlineExceeded) {
+		if err := framer.Fill(in); !errors.Is(err, os.ErrDeadlineExceeded) {
 			return err == nil
 		}
 		if !due.IsZero() {

@@ -12,12 +12,12 @@ import (
 	"syscall"
 	"time"
 
+	"epsfb/internal/quickio"
 	"epsfb/internal/sipmsg"
 )
 
 const (
-	socketBuffer = 8 << 20 // asked of the kernel, which caps it at net.core.rmem_max and wmem_max
-	maxDatagram  = 65535
+	socketBuffer = 8 << 20               // asked of the kernel, which caps it at net.core.rmem_max and wmem_max
 	errorPause   = 20 * time.Millisecond // after a failed read or accept, so that a lasting error does not spin
 )
 
@@ -30,6 +30,8 @@ type listener struct {
 	udp   *net.UDPConn
 	tcp   *net.TCPListener
 	tls   *net.TCPListener // nil without TLS
+
+	datagrams *quickio.UDP // udp, for reading and writing
 
 	host    string                      // advertised
 	ports   []uint16                    // advertised
@@ -63,13 +65,16 @@ func newListener(p *Proxy, side Side, conf Listener) (*listener, error) {
 	if err := l.bind(); err != nil {
 		return nil, err
 	}
+	var err error
+	if l.datagrams, err = quickio.NewUDP(l.udp); err != nil {
+		return nil, errors.Join(err, l.close())
+	}
 	own := netip.AddrPortFrom(l.addr.Addr().WithZone(""), l.addr.Port())
 	host, port, _ := sipmsg.ParseHostPort(cmp.Or(conf.Advertise, own.String()))
 	l.host = host
 	l.sentBy[udp] = l.claim(cmp.Or(port, own.Port()), own.Port())
 	l.sentBy[tcp] = l.sentBy[udp]
 	if conf.TLS != nil {
-		var err error
 		if l.tls, err = net.ListenTCP(l.network("tcp"), net.TCPAddrFromAddrPort(conf.TLSListen)); err != nil {
 			return nil, errors.Join(err, l.close())
 		}
@@ -160,27 +165,20 @@ func (l *listener) allows(addr netip.Addr) bool {
 }
 
 func (l *listener) readDatagrams() {
-	buf := make([]byte, maxDatagram)
 	m := new(Message)
-	for {
-		n, from, err := l.udp.ReadFromUDPAddrPort(buf)
-		if err != nil {
-			if !l.survive(err) {
-				return
-			}
-			continue
-		}
-		if from = unmap(from); !l.allows(from.Addr()) {
+	receive := func(data []byte, from netip.AddrPort) {
+		switch from = unmap(from); {
+		case !l.allows(from.Addr()):
 			l.noteStranger(from.Addr()) // an answer could be aimed at a third party
-			continue
+		case len(bytes.Trim(data, "\r\n\x00 ")) == 0: // a keep-alive
+		case len(data) > l.proxy.opts.MaxMessageSize:
+			l.proxy.receive(m, source{l.side, udp, from}, data, sipmsg.ErrTooLarge)
+		default:
+			l.proxy.receive(m, source{l.side, udp, from}, data, nil)
 		}
-		if len(bytes.Trim(buf[:n], "\r\n\x00 ")) == 0 {
-			continue // a keep-alive
-		}
-		if n > l.proxy.opts.MaxMessageSize {
-			err = sipmsg.ErrTooLarge
-		}
-		l.proxy.receive(m, source{l.side, udp, from}, buf[:n], err)
+	}
+	for alive := true; alive; {
+		alive = l.survive(l.datagrams.Serve(receive))
 	}
 }
 
@@ -212,8 +210,7 @@ func (l *listener) send(pkt *packet) (err error) {
 	if pkt.to.transport != udp {
 		return l.sendOnStream(*pkt)
 	}
-	_, err = l.udp.WriteToUDPAddrPort(pkt.wire, pkt.addr)
-	return err
+	return l.datagrams.Send(pkt.wire, pkt.addr)
 }
 
 // deliver sends, and deals with a failure. It may call the Handler, so no lock may be held.

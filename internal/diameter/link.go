@@ -11,6 +11,7 @@ import (
 	"github.com/fiorix/go-diameter/v4/diam/avp"
 
 	"epsfb/internal/outbox"
+	"epsfb/internal/quickio"
 )
 
 const (
@@ -78,7 +79,7 @@ type Link struct {
 
 func newLink(n *Node, conn net.Conn, queue int) *Link {
 	return &Link{
-		node: n, conn: conn, in: NewReader(conn), born: time.Now(),
+		node: n, conn: conn, in: NewReader(quickio.Reader(conn)), born: time.Now(),
 		leaving: make(chan struct{}), doubts: make(chan time.Duration, 1),
 		out: outbox.New(conn, outbox.Options{MaxBytes: queue, WriteTimeout: n.Write}),
 	}

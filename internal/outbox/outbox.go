@@ -10,6 +10,8 @@ import (
 	"sync"
 	"syscall"
 	"time"
+
+	"epsfb/internal/quickio"
 )
 
 const (
@@ -61,9 +63,7 @@ func New(conn net.Conn, opts Options) *Outbox {
 	}
 	o.tryWrite = func(fd uintptr) bool {
 		// Any error leaves the bytes for the queue, whose ordinary write then meets and reports it.
-		if n, err := syscall.Write(int(fd), o.direct); err == nil {
-			o.direct = o.direct[n:]
-		}
+		o.direct = o.direct[quickio.Write(fd, o.direct):]
 		return true
 	}
 	return o

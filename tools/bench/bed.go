@@ -147,7 +147,12 @@ func (b *bed) awaitRx(l load) error {
 	if l.established {
 		answers, reports = 1, 1 // epsfb itself answers the report of the fallback, which nobody else asked for
 	}
-	return b.processes[0].Await("every Rx answer and report", func() bool {
-		return b.af.accepted.Load() == int64(answers*b.placed) && b.af.reports.Load() == int64(reports*b.placed)
+	// A busy machine can delay the second AAR past the move, which brings one report more.
+	err := b.processes[0].Await("every Rx answer and report", func() bool {
+		return b.af.accepted.Load() == int64(answers*b.placed) && b.af.reports.Load() >= int64(reports*b.placed)
 	})
+	if err != nil {
+		return fmt.Errorf("%d calls had %d Rx answers and %d reports: %w", b.placed, b.af.accepted.Load(), b.af.reports.Load(), err)
+	}
+	return nil
 }

@@ -34,7 +34,7 @@ func (b *bed) latency(l load) (float64, error) {
 		return 0, err
 	}
 	packets, err := lab.Output("tshark", "-r", file, "-d", fmt.Sprintf("tcp.port==%d,diameter", lab.PCF.Port()),
-		"--disable-protocol", "sdp", "-T", "fields", "-e", "frame.time_relative", "-e", "udp.dstport", "-e", "sip.from.user",
+		"-d", fmt.Sprintf("udp.port==%d,sip", lab.Core.Port()), "--disable-protocol", "sdp", "-T", "fields", "-e", "frame.time_relative", "-e", "udp.dstport", "-e", "sip.from.user",
 		"-e", "diameter.cmd.code", "-e", "diameter.Session-Id")
 	if err != nil {
 		return 0, err

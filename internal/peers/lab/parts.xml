@@ -20,6 +20,9 @@ To: <sip:10010@ims.example.org>[peer_tag_param]
 P-Access-Network-Info: 3GPP-NR-TDD;utran-cell-id-3gpp=[field4]
 {{- else if not .Terminating}}
 P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=[field5]
+{{- if .Proxied}}
+P-Access-Network-Info: 3GPP-E-UTRAN;network-provided;ue-ip=[field1];ue-port=[field2]
+{{- end}}
 {{- end}}
 {{- end}}
 
