@@ -69,17 +69,18 @@ func TestThePapersCellsAreFoundInEveryForm(t *testing.T) {
 		text string
 		o    Options
 	}{
-		"titles, comments, blanks": {text: "Cell plan, week 51\n\n# rat,tac\n" + header + ",,,\n" + nrRow + "# retired\n" + lteRow + "Total: 2\n"},
-		"sep line":                 {text: "sep=;\r\n" + strings.ReplaceAll(plain, ",", ";")},
-		"spreadsheet numbers":      {text: header + "5G,460.0,1.0,14550016,59598393344.0,=\"025\",'250\n E-UTRAN , 460 , 1 , 55306 , 93955103 , 25 , 251 \n"},
-		"Windows-1252":             {text: encoded(t, charmap.Windows1252, "site,"+header+"Zürich,"+nrRow+"\"Genève, gare\","+lteRow)},
-		"hex by header":            {text: "rat,mcc,mnc,TAC (hex),cell_id_hex,area_code,region_code\n" + bareHex},
-		"hex by setting":           {header + bareHex, Options{Hex: true}},
-		"eci and nci, no rat":      {text: "plmn,ECI,NCI,Area Code,Region-Code\n460-01,,0xDE0575000,025,250\n46001,0x599A41F,,025,251\n"},
-		"node and local id":        {"制式,plmn,基站标识,小区标识,区号,区域码\n" + parts, Options{GNBIDLength: 24}},
-		"gNB length in a column":   {text: "plmn,gNBId,gNodeBLength,eNBId,cellLocalId,area_code,region_code\n46001,58201556,26,,0,025,250\n46001,,,367012,31,025,251\n"},
-		"own headers":              {strings.Replace(plain, "cell_id", "CI", 1), Options{Columns: map[string]string{"CI": "cell_id"}}},
-		"a row twice":              {text: plain + nrRow},
+		"titles, comments, blanks":    {text: "Cell plan, week 51\n\n# rat,tac\n" + header + ",,,\n" + nrRow + "# retired\n" + lteRow + "Total: 2\n"},
+		"sep line":                    {text: "sep=;\r\n" + strings.ReplaceAll(plain, ",", ";")},
+		"spreadsheet numbers":         {text: header + "5G,460.0,1.0,14550016,59598393344.0,=\"025\",'250\n E-UTRAN , 460 , 1 , 55306 , 93955103 , 25 , 251 \n"},
+		"exponents that lose nothing": {text: header + "NR,4.60E+02,1.00E+00,1.4550016E+07,5.9598393344E+10,2.50E+01,2.50E+02\n" + lteRow},
+		"Windows-1252":                {text: encoded(t, charmap.Windows1252, "site,"+header+"Zürich,"+nrRow+"\"Genève, gare\","+lteRow)},
+		"hex by header":               {text: "rat,mcc,mnc,TAC (hex),cell_id_hex,area_code,region_code\n" + bareHex},
+		"hex by setting":              {header + bareHex, Options{Hex: true}},
+		"eci and nci, no rat":         {text: "plmn,ECI,NCI,Area Code,Region-Code\n460-01,,0xDE0575000,025,250\n46001,0x599A41F,,025,251\n"},
+		"node and local id":           {"制式,plmn,基站标识,小区标识,区号,区域码\n" + parts, Options{GNBIDLength: 24}},
+		"gNB length in a column":      {text: "plmn,gNBId,gNodeBLength,eNBId,cellLocalId,area_code,region_code\n46001,58201556,26,,0,025,250\n46001,,,367012,31,025,251\n"},
+		"own headers":                 {strings.Replace(plain, "cell_id", "CI", 1), Options{Columns: map[string]string{"CI": "cell_id"}}},
+		"a row twice":                 {text: plain + nrRow},
 		"workbook with numbers and a merged cell": {text: workbook(t, split(plain), func(b *excelize.File) error {
 			check(t, b.SetCellInt("Sheet1", "E2", 0xDE0575000))
 			check(t, b.SetCellInt("Sheet1", "F2", 25))

@@ -144,7 +144,7 @@ func (p *parser) rowGNBLength() int {
 	if s == "" {
 		return p.gnbLength
 	}
-	n, err := strconv.Atoi(whole(s))
+	n, err := strconv.Atoi(decimal(s))
 	if err != nil || n < MinGNBIDLength || n > MaxGNBIDLength {
 		p.fail(colGNBLength, notA("gNB id length", s, fmt.Sprintf("write %d to %d, in decimal", MinGNBIDLength, MaxGNBIDLength)))
 		return 0

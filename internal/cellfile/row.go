@@ -71,7 +71,7 @@ func (p *parser) parse(fields []string) row {
 	if ok {
 		p.place(&r)
 	}
-	r.area = Area{whole(p.values[colArea]), whole(p.values[colRegion])}
+	r.area = Area{decimal(p.values[colArea]), decimal(p.values[colRegion])}
 	if r.plmn.MCC() == china {
 		r.area = Area{restoreArea(r.area.Code), restoreRegion(r.area.Region)}
 	}

@@ -60,6 +60,19 @@ func whole(s string) string {
 	return s
 }
 
+// decimal is whole, and also turns 4.60E+02 into 460: with every digit written out, nothing was lost.
+func decimal(s string) string {
+	if len(s) < 4 || s[1] != '.' && s[1] != ',' && s[1]|0x20 != 'e' {
+		return whole(s)
+	}
+	if m := scientific.FindStringSubmatch(s); m != nil && !strings.Contains(s, "-") {
+		if exponent, _ := strconv.Atoi(m[3]); exponent <= len(m[2]) && strings.Trim(m[2][exponent:], "0") == "" {
+			return m[1] + m[2][:exponent]
+		}
+	}
+	return whole(s)
+}
+
 var (
 	scientific = regexp.MustCompile(`^(\d)(?:[.,](\d+)[eE][+-]?|[eE][+-])(\d{1,3})$`)
 	grouped    = regexp.MustCompile(`^\d{1,3}([.,'’\s\pZ]\d{3})+$`)
@@ -76,24 +89,19 @@ func hasHexPrefix(s string) bool { return len(s) > 2 && s[0] == '0' && s[1]|0x20
 
 // number reads an identifier.
 func number(s string, hex bool) (uint64, error) {
-	digits, base := whole(s), 10
+	digits, base := decimal(s), 10
 	if hasHexPrefix(s) {
 		digits, base = s[2:], 16
 	} else if hex {
-		base = 16
+		digits, base = whole(s), 16 // an exponent is what a spreadsheet made of hex such as 52012E1
 	}
 	n, err := strconv.ParseUint(digits, base, 64)
 	if err == nil {
 		return n, nil
 	}
-	if m := scientific.FindStringSubmatch(s); m != nil {
-		// With every digit written out nothing was lost, unless it began as hex such as 52012E1.
-		if exponent, _ := strconv.Atoi(m[3]); !hex && !strings.Contains(s, "-") && exponent <= len(m[2]) && strings.Trim(m[2][exponent:], "0") == "" {
-			return number(m[1]+m[2][:exponent], false)
-		}
-		return 0, errRounded
-	}
 	switch {
+	case scientific.MatchString(s):
+		return 0, errRounded
 	case errors.Is(err, strconv.ErrRange):
 		return 0, errTooWide
 	case !hex && hexDigits.MatchString(s):
@@ -142,7 +150,7 @@ func parseRAT(s string) (radio.RAT, error) {
 }
 
 func parseMCC(s string) (int, error) {
-	if s = whole(s); !isDigits(s) || len(s) > 3 {
+	if s = decimal(s); !isDigits(s) || len(s) > 3 {
 		return 0, notA("mobile country code", s, "write three digits")
 	}
 	return strconv.Atoi(s)
@@ -150,7 +158,7 @@ func parseMCC(s string) (int, error) {
 
 // parseMNC restores the zeros that a spreadsheet drops, where the country leaves no doubt about them.
 func parseMNC(mcc int, s string) (radio.PLMN, error) {
-	if s = whole(s); !isDigits(s) || len(s) > 3 {
+	if s = decimal(s); !isDigits(s) || len(s) > 3 {
 		return 0, notA("mobile network code", s, "write two or three digits")
 	}
 	digits := max(len(s), 2)
@@ -170,7 +178,7 @@ func parseMNC(mcc int, s string) (radio.PLMN, error) {
 }
 
 func parsePLMN(s string) (radio.PLMN, error) {
-	s = whole(s)
+	s = decimal(s)
 	if isDigits(s) && (len(s) == 5 || len(s) == 6) {
 		mcc, _ := strconv.Atoi(s[:3])
 		mnc, _ := strconv.Atoi(s[3:])
