@@ -21,6 +21,10 @@ hold:
   timeout: 1500ms
   emergency_timeout: 500ms
 
+dialplan:
+  preset: cn                      # China's numbers; docs/dial-plan.md shows how to write rules
+  routing_code: "1014454"
+
 cellmap:
   file: cells.csv                 # relative to this file
 

@@ -27,9 +27,10 @@ groups:
         expr: |
           increase(epsfb_sip_errors_total{kind="panic"}[15m]) > 0
             or increase(epsfb_rx_errors_total{kind="panic"}[15m]) > 0
+            or increase(epsfb_panics_total{part="timer"}[15m]) > 0
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} lost a message to a bug."
+          summary: "{{ $labels.instance }} contained a panic."
 
       - alert: EpsfbOverloaded
         expr: |

@@ -58,9 +58,9 @@ tests:
         eval_time: 2m
         exp_alerts:
           - exp_labels: {severity: warning, instance: sip, kind: panic}
-            exp_annotations: {summary: sip lost a message to a bug.}
+            exp_annotations: {summary: sip contained a panic.}
           - exp_labels: {severity: warning, instance: rx, kind: panic}
-            exp_annotations: {summary: rx lost a message to a bug.}
+            exp_annotations: {summary: rx contained a panic.}
       - {alertname: EpsfbPanicked, eval_time: 20m}
 
   - name: each limit fires, and two limits of one sidecar make one alert
