@@ -104,10 +104,22 @@ func findParam(params, name string) (start, end int, value string) {
 
 // indexOutside finds c outside quoted strings and angle brackets.
 func indexOutside(s string, c byte) int {
-	for i := 0; i < len(s); i++ {
+	i, _ := scanOutside(s, c)
+	return i
+}
+
+// isClosed reports whether every quoted string and angle bracket in s ends.
+func isClosed(s string) bool {
+	i, closed := scanOutside(s, 0)
+	return i < 0 && closed
+}
+
+func scanOutside(s string, c byte) (index int, closed bool) {
+	i := 0
+	for ; i < len(s); i++ {
 		switch s[i] {
 		case c:
-			return i
+			return i, true
 		case '"':
 			for i++; i < len(s) && s[i] != '"'; i++ {
 				if s[i] == '\\' {
@@ -117,12 +129,12 @@ func indexOutside(s string, c byte) int {
 		case '<':
 			end := strings.IndexByte(s[i:], '>')
 			if end < 0 {
-				return -1
+				return -1, false
 			}
 			i += end
 		}
 	}
-	return -1
+	return -1, i == len(s) // an open quote runs past the end
 }
 
 func cutToken(s string) (token, rest string) {

@@ -27,7 +27,8 @@ func ParseVia(s string) (v Via, ok bool) {
 		s, v.Params = s[:i], s[i:]
 	}
 	v.Host, v.Port, ok = ParseHostPort(trim(s))
-	return v, ok && v.Transport != ""
+	// An open quote would hide the received parameter that is added after it.
+	return v, ok && v.Transport != "" && isClosed(v.Params)
 }
 
 // Addr returns where the sender of the Via was seen: its received parameter, else its host if that is an address.
