@@ -81,7 +81,7 @@ func newLink(n *Node, conn net.Conn, queue int) *Link {
 	return &Link{
 		node: n, conn: conn, in: NewReader(quickio.Reader(conn)), born: time.Now(),
 		leaving: make(chan struct{}), doubts: make(chan time.Duration, 1),
-		out: outbox.New(conn, outbox.Options{MaxBytes: queue, WriteTimeout: n.Write}),
+		out: outbox.New(conn, outbox.Options{MaxBytes: queue, WriteTimeout: n.Write, Burst: &n.burst}),
 	}
 }
 
@@ -153,30 +153,54 @@ func (l *Link) read() error {
 		if l.suspect.Load() && l.suspect.Swap(false) {
 			l.change(Suspect, Up)
 		}
-		switch command := m.Command(); {
-		case command == diam.DeviceWatchdog && m.IsRequest():
-			_ = l.Send(l.node.Answer(m, diam.Success))
-		case command == diam.DeviceWatchdog:
-			l.watchdogAnswered()
-		case command == diam.DisconnectPeer && m.IsRequest():
-			if cause, _ := m.Body().Find(avp.DisconnectCause).Uint32(); cause == causeRebooting {
-				l.leave(ErrRebooting)
-			} else {
-				l.leave(ErrUnwelcome)
-			}
-			_ = l.Send(l.node.Answer(m, diam.Success))
-		case command == diam.DisconnectPeer:
-			select {
-			case <-l.leaving:
-				return nil
-			default:
-			}
-		case command == diam.CapabilitiesExchange && m.IsRequest(): // allowed on an open link: RFC 6733 clause 5.6
-			_ = l.Send(l.node.Answer(m, diam.Success, l.node.capabilities(l.conn)...))
-		case command != diam.CapabilitiesExchange:
-			l.receiver.Receive(m)
+		if more, err := l.serveBatch(m); !more {
+			return err
 		}
 	}
+}
+
+// serveBatch serves m and the messages that were read with it. What they cause leaves together, which saves system
+// calls and lets a location report at the end of the batch release its INVITE sooner.
+func (l *Link) serveBatch(m Message) (more bool, err error) {
+	l.node.burst.Begin()
+	defer l.node.burst.End()
+	for l.serve(m) {
+		if !l.in.Ready() {
+			return true, nil
+		}
+		if m, err = l.in.Next(); err != nil {
+			break
+		}
+	}
+	return false, err
+}
+
+// serve reports false for the DPA that ends the link.
+func (l *Link) serve(m Message) bool {
+	switch command := m.Command(); {
+	case command == diam.DeviceWatchdog && m.IsRequest():
+		_ = l.Send(l.node.Answer(m, diam.Success))
+	case command == diam.DeviceWatchdog:
+		l.watchdogAnswered()
+	case command == diam.DisconnectPeer && m.IsRequest():
+		if cause, _ := m.Body().Find(avp.DisconnectCause).Uint32(); cause == causeRebooting {
+			l.leave(ErrRebooting)
+		} else {
+			l.leave(ErrUnwelcome)
+		}
+		_ = l.Send(l.node.Answer(m, diam.Success))
+	case command == diam.DisconnectPeer:
+		select {
+		case <-l.leaving:
+			return false
+		default:
+		}
+	case command == diam.CapabilitiesExchange && m.IsRequest(): // allowed on an open link: RFC 6733 clause 5.6
+		_ = l.Send(l.node.Answer(m, diam.Success, l.node.capabilities(l.conn)...))
+	case command != diam.CapabilitiesExchange:
+		l.receiver.Receive(m)
+	}
+	return true
 }
 
 func (l *Link) change(from, to State) {

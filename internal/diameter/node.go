@@ -9,6 +9,8 @@ import (
 	"github.com/fiorix/go-diameter/v4/diam"
 	"github.com/fiorix/go-diameter/v4/diam/avp"
 	"github.com/fiorix/go-diameter/v4/diam/datatype"
+
+	"epsfb/internal/outbox"
 )
 
 // Settings describe the local end of every link.
@@ -25,6 +27,7 @@ type Settings struct {
 type Node struct {
 	Settings
 	hopByHop, endToEnd atomic.Uint32
+	burst              outbox.Burst
 }
 
 // NewNode returns a node with fresh identifiers.

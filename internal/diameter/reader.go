@@ -43,3 +43,9 @@ func (r *Reader) Next() (Message, error) {
 	_, _ = r.in.Discard(size) // the bytes are buffered
 	return frame[:size:size], nil
 }
+
+// Ready reports whether Next would return without waiting.
+func (r *Reader) Ready() bool {
+	head, _ := r.in.Peek(min(4, r.in.Buffered()))
+	return len(head) == 4 && int(uint24(head)) <= r.in.Buffered()
+}

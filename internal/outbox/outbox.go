@@ -32,6 +32,8 @@ type Options struct {
 	MaxBytes int
 	// WriteTimeout bounds the write of one queued message. The default is 10 s.
 	WriteTimeout time.Duration
+	// Burst, if set, may join messages on plain TCP.
+	Burst *Burst
 }
 
 // Outbox is the only writer of one connection. It is safe for concurrent use and keeps messages whole and in order.
@@ -45,6 +47,8 @@ type Outbox struct {
 	queued  int           // bytes in queue and being written
 	drained chan struct{} // non-nil while the draining goroutine runs; closed when it ends
 	err     error
+	// gathered waits for the end of a Burst, and comes after queue.
+	gathered []byte
 
 	// The state of a direct write is kept here so that Send allocates no closure.
 	tryWrite func(fd uintptr) bool
@@ -77,6 +81,24 @@ func (o *Outbox) Send(msg []byte) error {
 	if o.err != nil {
 		return o.err
 	}
+	if len(o.gathered) == 0 && (o.raw == nil || !o.opts.Burst.join(o)) {
+		return o.write(msg)
+	}
+	if o.gathered = append(o.gathered, msg...); len(o.gathered) > maxGathered {
+		o.flush()
+	}
+	return o.err
+}
+
+// flush and write are called with the lock held.
+func (o *Outbox) flush() {
+	if len(o.gathered) > 0 && o.err == nil {
+		_ = o.write(o.gathered) // a failure closes the connection, and is kept in o.err
+	}
+	o.gathered = o.gathered[:0]
+}
+
+func (o *Outbox) write(msg []byte) error {
 	if o.raw != nil && o.drained == nil {
 		o.direct = msg
 		err := o.raw.Write(o.tryWrite)
@@ -110,6 +132,8 @@ func (o *Outbox) Err() error {
 // Close gives queued messages half a second to leave and closes the connection. It may be called more than once.
 func (o *Outbox) Close() {
 	o.mu.Lock()
+	o.flush()
+	o.gathered = nil
 	if o.err == nil {
 		o.err = ErrClosed
 	}

@@ -122,3 +122,53 @@ func TestCloseFlushesButDoesNotWaitLong(t *testing.T) {
 		}
 	})
 }
+
+func TestABurstKeepsOrderAndLeavesNothingBehind(t *testing.T) {
+	const senders, each = 4, 5000
+	near, far := tcpPair(t)
+	var burst Burst
+	o := New(near, Options{Burst: &burst})
+	var wg sync.WaitGroup
+	for sender := range byte(senders) {
+		wg.Go(func() {
+			for i := range each {
+				if sender%2 == 0 { // the others send into whatever burst is open
+					burst.Begin()
+				}
+				if err := o.Send([]byte{sender, byte(i)}); err != nil {
+					t.Error(err)
+				}
+				if sender%2 == 0 {
+					burst.End()
+				}
+			}
+		})
+	}
+	wg.Wait()
+	got := make([]byte, 2*senders*each)
+	if _, err := io.ReadFull(far, got); err != nil {
+		t.Fatal(err)
+	}
+	var next [senders]byte
+	for i := 0; i < len(got); i += 2 {
+		if got[i+1] != next[got[i]] {
+			t.Fatalf("message %d is out of order", i/2)
+		}
+		next[got[i]]++
+	}
+}
+
+func TestCloseSendsWhatABurstHasGathered(t *testing.T) {
+	near, far := tcpPair(t)
+	var burst Burst
+	o := New(near, Options{Burst: &burst})
+	burst.Begin()
+	defer burst.End()
+	if err := o.Send([]byte("goodbye")); err != nil {
+		t.Fatal(err)
+	}
+	o.Close()
+	if got, err := io.ReadAll(far); err != nil || string(got) != "goodbye" {
+		t.Errorf("got %q, %v", got, err)
+	}
+}
