@@ -111,7 +111,7 @@ func TestWatchdogMovesRequestsOffASilentPeerWhichMustThenProveItself(t *testing.
 		}
 		p.pcf.reply(dwr, success)
 	}
-	p.wantPeer(0, "up")
+	p.wantBestPeer("up")
 }
 
 // answerWatchdogs takes over the reading of a link until it closes, and passes on all that is not a DWR.
@@ -137,12 +137,12 @@ func TestHungPCFLosesItsRequestsBeforeTheyTimeOutAndIsUsedAgainWhenItWakes(t *te
 	p.backup.reply(got, success, list(1, 0x33))
 	wantRelayed(t, got, stuck.withFlags(0xD0))
 	p.wantReport(Report{Session: ownID, Kind: Accepted, First: true, Result: 2001})
-	p.wantPeer(0, "suspect")
+	p.wantBestPeer("suspect")
 
 	p.pcf.reply(stuck, success)
 	p.pcf.reply(dwr, success)
 	p.pcf.quiet()
-	p.wantPeer(0, "up")
+	p.wantBestPeer("up")
 	p.agent.Terminate(ownID)
 	p.backup.wantOneSTR(ownID)
 	p.pcf.wantOneSTR(ownID)

@@ -318,10 +318,10 @@ func (r *rig) wantFaults(kind string, n uint64) {
 	}
 }
 
-// wantPeer waits until the peer with that rank is in a state.
-func (r *rig) wantPeer(rank int, state string) {
+// wantBestPeer waits until the preferred peer is in a state.
+func (r *rig) wantBestPeer(state string) {
 	r.t.Helper()
-	eventually(r.t, "peer is "+state, func() bool { return r.agent.Stats().Peers[rank].State == state })
+	eventually(r.t, "peer is "+state, func() bool { return r.agent.Stats().Peers[0].State == state })
 }
 
 // expire brings forward the time-out of all that is pending, so that other requests need not race a short timer.
@@ -355,5 +355,5 @@ func newPair(t testing.TB, tune ...func(*Options)) *pair {
 func (r *rig) losePCF() {
 	r.t.Helper()
 	_ = r.pcf.conn.Close()
-	r.wantPeer(0, "down")
+	r.wantBestPeer("down")
 }

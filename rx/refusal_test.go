@@ -25,7 +25,7 @@ func TestRequestThatCannotBeServedGetsItsErrorAndTheLinkStaysUp(t *testing.T) {
 			{req: newFrame(0xC0, good.command(), 16777238, newIDs(), good[20:]), code: 3007},
 			{req: good.withFlags(0xE0), code: 3008},
 			{req: good.plus(viaPCF, textAVP(282, "EPSFB.ims.test")), code: 3005},
-			{req: good.swap(textAVP(263, "known"), nil), code: 5005, failed: unhex("00000107 40 000008")},
+			{req: good.without(textAVP(263, "known")), code: 5005, failed: unhex("00000107 40 000008")},
 			{req: good.plus(overrun), code: 5014, failed: unhex("00000016 c0 00000c 000028af")},
 			{req: good.plus(unhex("00000019 40 000000")), code: 5014, failed: unhex("00000019 40 000008")},
 			{req: good.plus(unhex("00000019")), code: 5014, failed: unhex("00000019 00 000008")},

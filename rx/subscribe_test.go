@@ -163,17 +163,17 @@ func TestDestinationHostThatNamesUsIsRemovedOrReplaced(t *testing.T) {
 	us := textAVP(293, "EPSFB.ims.test")
 	req := aar("s", us, audio)
 	got := r.up(req)
-	wantRelayed(t, got, req.swap(us, nil).plus(viaPCSCF))
+	wantRelayed(t, got, req.without(us).plus(viaPCSCF))
 
 	r.pcf.send(got.answer("behind-relay.ims.test", success))
 	r.pcscf.read(cmdAA)
-	wantRelayed(t, r.up(req), req.swap(us, nil).plus(textAVP(293, "behind-relay.ims.test"), viaPCSCF))
+	wantRelayed(t, r.up(req), req.without(us).plus(textAVP(293, "behind-relay.ims.test"), viaPCSCF))
 
 	other := aar("s", textAVP(293, "elsewhere.ims.test"))
 	wantRelayed(t, r.up(other), other.plus(viaPCSCF))
 
 	toUs := request(cmdRA, pcfHost, "s", us, specificAction(4))
-	wantRelayed(t, r.down(toUs), toUs.swap(us, nil).plus(textAVP(293, pcscfHost), viaPCF))
+	wantRelayed(t, r.down(toUs), toUs.without(us).plus(textAVP(293, pcscfHost), viaPCF))
 }
 
 func TestAnswersReturnToThePCSCFThatAskedWhenHopByHopIDsClash(t *testing.T) {

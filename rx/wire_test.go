@@ -134,12 +134,11 @@ func (f frame) plus(avps ...[]byte) frame {
 	return newFrame(f.flags(), f.command(), f.word(2), f[12:20], f[20:], slices.Concat(avps...))
 }
 
-// swap returns f with other bytes in the place of old.
-func (f frame) swap(old, with []byte) frame {
+func (f frame) without(old []byte) frame {
 	if !bytes.Contains(f[20:], old) {
-		panic("the bytes to swap are not in the frame")
+		panic("the bytes to remove are not in the frame")
 	}
-	return newFrame(f.flags(), f.command(), f.word(2), f[12:20], bytes.Replace(f[20:], old, with, 1))
+	return newFrame(f.flags(), f.command(), f.word(2), f[12:20], bytes.Replace(f[20:], old, nil, 1))
 }
 
 func (f frame) withFlags(flags byte) frame {

@@ -98,8 +98,7 @@ func (p *process) start() {
 	}()
 	p.t.Cleanup(func() {
 		_ = cmd.Process.Kill() // it may have exited
-		<-exited
-		p.t.Log(&log)
+		p.t.Logf("exit: %v\n%s", <-exited, &log)
 	})
 	p.cmd, p.exited = cmd, exited
 	eventually(p.t, "the sidecar is ready", p.ready)

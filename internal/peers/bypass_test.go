@@ -35,7 +35,7 @@ func TestKamailioSendsNewCallsAroundADeadSidecarUntilItIsBack(t *testing.T) {
 		c.wantBypassed(p, "INVITE", "3GPP-NR-TDD", p.NR)
 	}
 	k.wantAuthorized(len(around))
-	k.awaitPCFSessions(0)
+	k.awaitNoPCFSession()
 
 	k.startSidecar()
 	k.awaitSidecar(2)
@@ -55,7 +55,7 @@ func TestAnINVITEThatKamailioSentToADeadSidecarGoesAroundIt(t *testing.T) {
 		c.wantBypassed(p, "INVITE", "3GPP-NR-TDD", p.NR)
 	}
 	k.must(k.process.AwaitLog("epsfb did not answer a INVITE", len(phones)))
-	k.awaitPCFSessions(0)
+	k.awaitNoPCFSession()
 }
 
 // blindProbe gives the probe a head start of 3 s, so that calls are sure to be placed before it finds epsfb dead.
@@ -92,5 +92,5 @@ func TestCallsInProgressBehindKamailioOutliveARestart(t *testing.T) {
 	k.sidecar.Kill()
 	k.startSidecar()
 	c.finish()
-	k.awaitPCFSessions(0)
+	k.awaitNoPCFSession()
 }

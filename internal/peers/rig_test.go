@@ -126,10 +126,10 @@ func eventually(done func() bool) bool {
 	return true
 }
 
-func (r *rig) awaitPCFSessions(want int) {
+func (r *rig) awaitNoPCFSession() {
 	r.Helper()
-	if !eventually(func() bool { return r.pcf.Sessions() == want }) {
-		r.Fatalf("the PCF has %d sessions, want %d", r.pcf.Sessions(), want)
+	if !eventually(func() bool { return r.pcf.Sessions() == 0 }) {
+		r.Fatalf("the PCF has %d sessions left", r.pcf.Sessions())
 	}
 }
 
@@ -138,7 +138,7 @@ func (r *rig) awaitRest() {
 	r.Helper()
 	r.awaitMetric("epsfb_calls_active", 0)
 	r.awaitMetric("epsfb_rx_sessions_active", 0)
-	r.awaitPCFSessions(0)
+	r.awaitNoPCFSession()
 	for _, name := range []string{"epsfb_sip_errors_total", "epsfb_rx_errors_total"} {
 		if n := r.metric(name); n != 0 {
 			r.Errorf("%s is %v\n%s", name, n, r.sidecar.Log())
