@@ -156,3 +156,9 @@ func TestNumberThatNeedsAnUnknownCodeIsLeftAsDialled(t *testing.T) {
 	expect(t, china(), cellmap.Area{Code: "0755", Region: "futian"}, short)
 	expect(t, New(Options{Preset: China()}), shenzhen, short)
 }
+
+func TestBeijings400NumberIsNotTakenForAShortNumber(t *testing.T) {
+	if got, _ := china().Normalise("tel:+86104008001234", shenzhen); got != "tel:+86104008001234" {
+		t.Errorf("got %s", got)
+	}
+}
