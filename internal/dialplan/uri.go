@@ -100,7 +100,10 @@ func (t *target) with(number string) string {
 		return b.String()
 	}
 	// Without its phone-context, only user=phone still says that this is a number (RFC 3261 clause 19.1.6).
-	address, headers := before(t.rest, "?"), t.rest[len(before(t.rest, "?")):]
+	password := before(t.rest, "@")
+	address := before(t.rest[len(password):], "?")
+	headers := t.rest[len(password)+len(address):]
+	b.WriteString(password)
 	marked := false
 	for i, p := range strings.Split(address, ";") {
 		if i > 0 {
