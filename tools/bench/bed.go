@@ -5,6 +5,7 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"syscall"
 	"time"
 
 	"epsfb/internal/peers/lab"
@@ -52,6 +53,11 @@ func (b *bed) open() (err error) {
 		return err
 	}
 	b.processes = append(b.processes, p)
+	if b.nice != 0 {
+		if err := syscall.Setpriority(syscall.PRIO_PGRP, p.Group(), b.nice); err != nil {
+			return fmt.Errorf("raise its priority: %w", err)
+		}
+	}
 	switch b.rx {
 	case noRx:
 		return nil

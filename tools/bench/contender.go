@@ -34,6 +34,15 @@ type contender struct {
 	name  string
 	start func(*lab.Lab) (*lab.Process, error) // nil joins them directly
 	rx    rxPath
+	nice  int
+}
+
+// unitNice is the priority that configs/systemd/epsfb.service gives epsfb.
+const unitNice = -10
+
+func (c contender) favoured() *contender {
+	c.name, c.nice = c.name+", nice "+strconv.Itoa(unitNice), unitNice
+	return &c
 }
 
 var (

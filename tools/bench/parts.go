@@ -8,6 +8,8 @@ import (
 	"log"
 	"os"
 	"path/filepath"
+	"slices"
+	"strconv"
 	"strings"
 
 	"epsfb/internal/peers/lab"
@@ -63,6 +65,11 @@ func measureCost(o *options, r *report) error {
 
 func measureLatency(o *options, r *report) error {
 	contenders := []*contender{relay, wholeJob}
+	if mayRaisePriority() {
+		contenders = append(contenders, relay.favoured(), wholeJob.favoured())
+	} else {
+		log.Printf("there are no runs at nice %d, which needs root", unitNice)
+	}
 	p99 := figure{}
 	err := o.inTurn(contenders, func(b *bed) (string, error) {
 		micros, err := b.latency(o.steady())
@@ -72,8 +79,16 @@ func measureLatency(o *options, r *report) error {
 		return fmt.Sprintf("p99 %.0f µs", micros), err
 	})
 	r.table(fmt.Sprintf("p99 to INVITE out at %d calls/s, from INVITE in (relay) or RAR in (epsfb), µs", o.rate), p99, contenders)
-	r.atMost("RAR in to INVITE out, p99, ms", p99[wholeJob].median()/1000, max(1, 2*p99[relay].median()/1000))
+	for pair := range slices.Chunk(contenders, 2) {
+		r.atMost("p99 in ms: "+pair[1].name, p99[pair[1]].median()/1000, max(1, 2*p99[pair[0]].median()/1000))
+	}
 	return err
+}
+
+// mayRaisePriority tries it on a process of no account. nice only warns when it fails, so its own report is compared.
+func mayRaisePriority() bool {
+	out, err := lab.Output("nice", "-n", strconv.Itoa(unitNice), "nice")
+	return err == nil && strings.TrimSpace(out) == strconv.Itoa(unitNice)
 }
 
 // A step of the search passes when no call fails and the callee gets at least keptUp of the rate.
