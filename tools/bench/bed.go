@@ -41,7 +41,7 @@ func withBed(c *contender, f func(*bed) error) error {
 
 func (b *bed) open() (err error) {
 	if b.rx != noRx {
-		if b.pcf, err = startPCF(); err != nil {
+		if b.pcf, err = startPCF(cmp.Or(b.move, moveDelay)); err != nil {
 			return err
 		}
 	}

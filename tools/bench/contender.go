@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"strconv"
+	"time"
 
 	"epsfb/internal/peers/lab"
 	"epsfb/internal/sim"
@@ -35,6 +36,7 @@ type contender struct {
 	start func(*lab.Lab) (*lab.Process, error) // nil joins them directly
 	rx    rxPath
 	nice  int
+	move  time.Duration // of the phones, if not moveDelay
 }
 
 // unitNice is the priority that configs/systemd/epsfb.service gives epsfb.

@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"epsfb/internal/peers/lab"
+	"epsfb/internal/sim"
 )
 
 // inTurn runs the contenders one after the other, several times, so that a drift of the machine touches all alike.
@@ -140,7 +141,10 @@ func (o *options) highestRate(c *contender) (passed int) {
 
 // measureScale lets established calls pile up in one process, and looks at a tenth of them and at all.
 func measureScale(o *options, r *report) error {
-	return withBed(wholeJob, func(b *bed) error {
+	// With a quick move, a stall of the generators lets the phone reach LTE before its 5G cell has been reported.
+	contender := *wholeJob
+	contender.move = sim.PaperDelays().Fallback
+	return withBed(&contender, func(b *bed) error {
 		idle, err := liveHeap(0)
 		if err != nil {
 			return err

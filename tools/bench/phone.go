@@ -12,11 +12,7 @@ import (
 	"epsfb/internal/sim"
 )
 
-func phone(serial int) sim.Phone {
-	p := sim.NewPhone(serial, sim.Fallback)
-	p.Move = moveDelay
-	return p
-}
+func phone(serial int) sim.Phone { return sim.NewPhone(serial, sim.Fallback) }
 
 // serialOfNumber and serialOfAddress undo sim.NewPhone.
 func serialOfNumber(number string) int {
