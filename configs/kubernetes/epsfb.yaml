@@ -88,7 +88,7 @@ spec:
             timeoutSeconds: 3
           # No CPU limit: throttling would delay calls. docs/performance.md has the sizing.
           resources:
-            requests: {cpu: 500m, memory: 512Mi}
+            requests: {cpu: "1", memory: 1Gi}
           securityContext:
             runAsNonRoot: true
             runAsUser: 65532
