@@ -128,7 +128,7 @@ func TestTsharkDecodesACallWhoseAARComesWithTheINVITE(t *testing.T) {
 
 	kept := fmt.Sprintf(";ue-ip=%s;ue-port=%d", p.Addr.Addr(), p.Addr.Port())
 	c.wantAtCallee(p, "INVITE", onNR(p)+kept)
-	c.wantAtCallee(p, "PRACK", onLTE(p)+marker)
+	c.wantAtCallee(p, "PRACK", onLTE(p)+kept+marker)
 	r.awaitRest()
 	stop().wantWholeCall(p)
 }
