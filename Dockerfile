@@ -9,7 +9,7 @@ COPY go.mod go.sum ./
 RUN go mod download
 COPY . .
 ARG VERSION=devel
-RUN CGO_ENABLED=0 go build -trimpath -ldflags "-s -w -X epsfb/internal/version.release=${VERSION}" -o /out/epsfb ./cmd/epsfb
+RUN CGO_ENABLED=0 go build -trimpath -ldflags "-s -w -X epsfb/internal/ops/version.release=${VERSION}" -o /out/epsfb ./cmd/epsfb
 # The demo writes its cell map to a temporary folder.
 RUN mkdir -p /root-fs && mkdir -m 1777 /root-fs/tmp
 

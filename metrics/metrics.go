@@ -10,8 +10,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"epsfb/internal/status"
-	"epsfb/internal/version"
+	"epsfb/internal/ops/status"
+	"epsfb/internal/ops/version"
 )
 
 // Metrics is safe for concurrent use. Every series exists from the start, so that recording looks up no label and

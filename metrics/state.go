@@ -3,7 +3,7 @@ package metrics
 import (
 	"github.com/prometheus/client_golang/prometheus"
 
-	"epsfb/internal/status"
+	"epsfb/internal/ops/status"
 )
 
 // stateCollector turns one snapshot into the series that other parts of epsfb keep the figures for.

@@ -14,7 +14,7 @@ import (
 	"go.uber.org/zap"
 	"golang.org/x/time/rate"
 
-	"epsfb/internal/diameter"
+	"epsfb/internal/wire/diameter"
 )
 
 // Agent is a Diameter node between P-CSCFs and PCFs. Its methods are safe for concurrent use.

@@ -3,7 +3,7 @@ package rx
 import (
 	"testing"
 
-	"epsfb/internal/diameter"
+	"epsfb/internal/wire/diameter"
 )
 
 func BenchmarkEditAAR(b *testing.B) {

@@ -4,7 +4,7 @@ import (
 	"github.com/fiorix/go-diameter/v4/diam"
 	"github.com/fiorix/go-diameter/v4/diam/avp"
 
-	"epsfb/internal/diameter"
+	"epsfb/internal/wire/diameter"
 )
 
 const (

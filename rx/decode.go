@@ -7,8 +7,8 @@ import (
 
 	"github.com/fiorix/go-diameter/v4/diam/avp"
 
-	"epsfb/internal/diameter"
 	"epsfb/internal/radio"
+	"epsfb/internal/wire/diameter"
 )
 
 // maxSubscribers bounds what one AAR can make the Handler keep.

@@ -6,7 +6,7 @@ import (
 	"github.com/fiorix/go-diameter/v4/diam"
 	"github.com/fiorix/go-diameter/v4/diam/avp"
 
-	"epsfb/internal/diameter"
+	"epsfb/internal/wire/diameter"
 )
 
 // The AVPs that an AAR can gain, encoded once. Supported-Features has no M bit, so that an old PCRF may ignore it.

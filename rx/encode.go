@@ -7,7 +7,7 @@ import (
 	"github.com/fiorix/go-diameter/v4/diam"
 	"github.com/fiorix/go-diameter/v4/diam/avp"
 
-	"epsfb/internal/diameter"
+	"epsfb/internal/wire/diameter"
 )
 
 // stage is how far a session's SDP exchange has come. An AAR without media repeats it, because

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"testing"
 
-	"epsfb/internal/diameter"
 	"epsfb/internal/radio"
+	"epsfb/internal/wire/diameter"
 )
 
 func FuzzULI(f *testing.F) {

@@ -6,7 +6,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"epsfb/internal/redact"
+	"epsfb/internal/ops/redact"
 )
 
 // guard stands before the Handler. If that panics, the message goes on as it would have without epsfb.

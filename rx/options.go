@@ -11,7 +11,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"epsfb/internal/diameter"
+	"epsfb/internal/wire/diameter"
 )
 
 // maxPeers is the width of a peerSet.

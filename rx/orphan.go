@@ -6,7 +6,7 @@ import (
 
 	"github.com/fiorix/go-diameter/v4/diam"
 
-	"epsfb/internal/diameter"
+	"epsfb/internal/wire/diameter"
 )
 
 // An orphan is a session that an earlier process opened. One that has had its STR is remembered within these bounds,

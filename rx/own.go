@@ -7,8 +7,8 @@ import (
 	"github.com/fiorix/go-diameter/v4/diam"
 	"go.uber.org/zap"
 
-	"epsfb/internal/diameter"
-	"epsfb/internal/redact"
+	"epsfb/internal/ops/redact"
+	"epsfb/internal/wire/diameter"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"github.com/fiorix/go-diameter/v4/diam"
 	"go.uber.org/zap"
 
-	"epsfb/internal/diameter"
+	"epsfb/internal/wire/diameter"
 )
 
 func (a *Agent) relayAAR(from *link, aar diameter.Message, id []byte) {

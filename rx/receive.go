@@ -6,7 +6,7 @@ import (
 	"github.com/fiorix/go-diameter/v4/diam/dict"
 	"go.uber.org/zap"
 
-	"epsfb/internal/diameter"
+	"epsfb/internal/wire/diameter"
 )
 
 // Receive implements diameter.Receiver.

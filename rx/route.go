@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"epsfb/internal/diameter"
+	"epsfb/internal/wire/diameter"
 )
 
 // route picks the link for a request, or nil, and says how the request changes. All here is called with Agent.mu held.

@@ -10,8 +10,8 @@ import (
 
 	"github.com/fiorix/go-diameter/v4/diam/avp"
 
-	"epsfb/internal/diameter"
 	"epsfb/internal/radio"
+	"epsfb/internal/wire/diameter"
 )
 
 const (

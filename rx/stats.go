@@ -8,8 +8,8 @@ import (
 	"github.com/fiorix/go-diameter/v4/diam/avp"
 	"go.uber.org/zap"
 
-	"epsfb/internal/diameter"
-	"epsfb/internal/redact"
+	"epsfb/internal/ops/redact"
+	"epsfb/internal/wire/diameter"
 )
 
 // Stats is a snapshot of an Agent. Its maps always hold the same few keys, so they can be labels of metrics.

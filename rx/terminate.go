@@ -9,7 +9,7 @@ import (
 	"github.com/fiorix/go-diameter/v4/diam/avp"
 	"go.uber.org/zap"
 
-	"epsfb/internal/diameter"
+	"epsfb/internal/wire/diameter"
 )
 
 const (

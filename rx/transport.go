@@ -10,7 +10,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"epsfb/internal/diameter"
+	"epsfb/internal/wire/diameter"
 )
 
 func listen(opts *Options) (net.Listener, error) {

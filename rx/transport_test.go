@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"epsfb/internal/diameter"
 	"epsfb/internal/testcert"
+	"epsfb/internal/wire/diameter"
 )
 
 func tlsServer(t *testing.T, conf *tls.Config) *server {

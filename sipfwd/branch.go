@@ -6,7 +6,7 @@ import (
 	"encoding/hex"
 	"strings"
 
-	"epsfb/internal/sipmsg"
+	"epsfb/internal/wire/sipmsg"
 )
 
 const (

@@ -10,9 +10,9 @@ import (
 	"os"
 	"time"
 
-	"epsfb/internal/outbox"
-	"epsfb/internal/quickio"
-	"epsfb/internal/sipmsg"
+	"epsfb/internal/wire/outbox"
+	"epsfb/internal/wire/quickio"
+	"epsfb/internal/wire/sipmsg"
 )
 
 // lingerTime lets a peer read our refusal: closing with its bytes unread would reset the connection first.

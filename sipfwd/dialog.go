@@ -5,7 +5,7 @@ import (
 	"strings"
 	"sync"
 
-	"epsfb/internal/sipmsg"
+	"epsfb/internal/wire/sipmsg"
 )
 
 type dialogState uint8

@@ -12,7 +12,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"epsfb/internal/redact"
+	"epsfb/internal/ops/redact"
 )
 
 // fault is a kind of trouble that is counted and logged.

@@ -3,7 +3,7 @@ package sipfwd
 import (
 	"errors"
 
-	"epsfb/internal/sipmsg"
+	"epsfb/internal/wire/sipmsg"
 )
 
 var (

@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"epsfb/internal/sipmsg"
+	"epsfb/internal/wire/sipmsg"
 )
 
 // hangUpReason is the cause that a P-CSCF gives when the bearer is lost (TS 24.229 section 5.2.8.1).

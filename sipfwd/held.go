@@ -4,7 +4,7 @@ import (
 	"errors"
 	"strings"
 
-	"epsfb/internal/sipmsg"
+	"epsfb/internal/wire/sipmsg"
 )
 
 // Held is a request that waits for Release or Reject. Both may be called from any goroutine, even before Handle has

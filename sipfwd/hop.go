@@ -6,7 +6,7 @@ import (
 	"net/netip"
 	"strings"
 
-	"epsfb/internal/sipmsg"
+	"epsfb/internal/wire/sipmsg"
 )
 
 type transport uint8

@@ -12,8 +12,8 @@ import (
 	"syscall"
 	"time"
 
-	"epsfb/internal/quickio"
-	"epsfb/internal/sipmsg"
+	"epsfb/internal/wire/quickio"
+	"epsfb/internal/wire/sipmsg"
 )
 
 const (

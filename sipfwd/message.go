@@ -7,7 +7,7 @@ import (
 	"strings"
 	"sync"
 
-	"epsfb/internal/sipmsg"
+	"epsfb/internal/wire/sipmsg"
 )
 
 // source is where a message came from.

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"strings"
 
-	"epsfb/internal/sipmsg"
+	"epsfb/internal/wire/sipmsg"
 )
 
 // markParam tells our Record-Route entries from a Route that merely names us. Its value is the Handler's token.

@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"epsfb/internal/outbox"
+	"epsfb/internal/wire/outbox"
 )
 
 type streamKey struct {

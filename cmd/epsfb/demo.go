@@ -11,8 +11,8 @@ import (
 	"os/signal"
 	"syscall"
 
-	"epsfb/internal/demo"
 	"epsfb/internal/sim"
+	"epsfb/internal/sim/demo"
 )
 
 func demoCommand(args []string, stdout, stderr io.Writer) error {

@@ -10,7 +10,7 @@ import (
 	"slices"
 	"text/tabwriter"
 
-	"epsfb/internal/spelling"
+	"epsfb/internal/config/spelling"
 )
 
 const (

@@ -11,9 +11,9 @@ import (
 	"go.uber.org/zap"
 
 	"epsfb/internal/config"
-	"epsfb/internal/logging"
+	"epsfb/internal/ops/logging"
+	"epsfb/internal/ops/version"
 	"epsfb/internal/sidecar"
-	"epsfb/internal/version"
 )
 
 func runCommand(args []string, stdout, stderr io.Writer) error {

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"epsfb/internal/config"
-	"epsfb/internal/redact"
+	"epsfb/internal/ops/redact"
 )
 
 func traceCommand(args []string, stdout, _ io.Writer) error {

@@ -5,7 +5,7 @@ import (
 	"io"
 	"runtime"
 
-	"epsfb/internal/version"
+	"epsfb/internal/ops/version"
 )
 
 func versionCommand(args []string, stdout, _ io.Writer) error {

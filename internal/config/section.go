@@ -9,7 +9,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"epsfb/internal/spelling"
+	"epsfb/internal/config/spelling"
 )
 
 // section is a YAML mapping that is being read. A key that its read function never asks for is unknown.

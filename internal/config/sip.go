@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"epsfb/internal/sipmsg"
+	"epsfb/internal/wire/sipmsg"
 	"epsfb/sipfwd"
 )
 

@@ -13,8 +13,8 @@ import (
 	"go.uber.org/zap"
 	"go.uber.org/zap/zaptest/observer"
 
+	"epsfb/internal/ops/trace"
 	"epsfb/internal/sim"
-	"epsfb/internal/trace"
 )
 
 // fallBack takes the paper's call from its AAR to its STR.

@@ -1,9 +1,9 @@
 package sidecar
 
 import (
-	"epsfb/internal/admin"
 	"epsfb/internal/config"
-	"epsfb/internal/trace"
+	"epsfb/internal/ops/admin"
+	"epsfb/internal/ops/trace"
 )
 
 func (s *Sidecar) serveHTTP(cfg config.Config) (*admin.Server, error) {

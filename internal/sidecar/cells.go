@@ -9,8 +9,8 @@ import (
 
 	"epsfb/cellmap"
 	"epsfb/internal/config"
+	"epsfb/internal/ops/unmapped"
 	"epsfb/internal/radio"
-	"epsfb/internal/unmapped"
 )
 
 // unmappedCells is how many cells without a row are remembered.

@@ -7,9 +7,9 @@ import (
 
 	"epsfb/internal/call"
 	"epsfb/internal/config"
-	"epsfb/internal/logging"
-	"epsfb/internal/redact"
-	"epsfb/internal/trace"
+	"epsfb/internal/ops/logging"
+	"epsfb/internal/ops/redact"
+	"epsfb/internal/ops/trace"
 	"epsfb/metrics"
 	"epsfb/sipfwd"
 )

@@ -10,9 +10,9 @@ import (
 
 	"go.uber.org/zap"
 
-	"epsfb/internal/admin"
 	"epsfb/internal/call"
 	"epsfb/internal/config"
+	"epsfb/internal/ops/admin"
 	"epsfb/rx"
 	"epsfb/sipfwd"
 )

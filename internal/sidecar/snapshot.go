@@ -4,10 +4,10 @@ import (
 	"go.uber.org/zap"
 
 	"epsfb/internal/config"
-	"epsfb/internal/logging"
-	"epsfb/internal/redact"
-	"epsfb/internal/status"
-	"epsfb/internal/version"
+	"epsfb/internal/ops/logging"
+	"epsfb/internal/ops/redact"
+	"epsfb/internal/ops/status"
+	"epsfb/internal/ops/version"
 )
 
 func (s *Sidecar) snapshot() status.Snapshot {

@@ -3,7 +3,7 @@ package version
 
 import "runtime/debug"
 
-// release is set with -ldflags "-X epsfb/internal/version.release=1.2.3".
+// release is set with -ldflags "-X epsfb/internal/ops/version.release=1.2.3".
 var release string
 
 // String returns the release, else the version that the Go tool derived from the repository, else "devel".

@@ -10,8 +10,8 @@ import (
 	"github.com/fiorix/go-diameter/v4/diam"
 	"github.com/fiorix/go-diameter/v4/diam/avp"
 
-	"epsfb/internal/outbox"
-	"epsfb/internal/quickio"
+	"epsfb/internal/wire/outbox"
+	"epsfb/internal/wire/quickio"
 )
 
 const (

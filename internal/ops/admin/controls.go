@@ -8,8 +8,8 @@ import (
 	"go.uber.org/zap"
 
 	"epsfb/internal/config"
-	"epsfb/internal/logging"
-	"epsfb/internal/redact"
+	"epsfb/internal/ops/logging"
+	"epsfb/internal/ops/redact"
 )
 
 func (h handlers) reload(w http.ResponseWriter, r *http.Request) {

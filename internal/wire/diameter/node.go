@@ -10,7 +10,7 @@ import (
 	"github.com/fiorix/go-diameter/v4/diam/avp"
 	"github.com/fiorix/go-diameter/v4/diam/datatype"
 
-	"epsfb/internal/outbox"
+	"epsfb/internal/wire/outbox"
 )
 
 // Settings describe the local end of every link.

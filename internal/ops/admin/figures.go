@@ -5,7 +5,7 @@ import (
 	"math"
 
 	"epsfb/internal/call"
-	"epsfb/internal/trace"
+	"epsfb/internal/ops/trace"
 )
 
 // chart has one bar for each kind of call, on an axis from zero to a round time.

@@ -11,7 +11,7 @@ import (
 	"syscall"
 	"time"
 
-	"epsfb/internal/quickio"
+	"epsfb/internal/wire/quickio"
 )
 
 const (

@@ -14,9 +14,9 @@ import (
 	"go.uber.org/zap"
 
 	"epsfb/internal/config"
-	"epsfb/internal/logging"
-	"epsfb/internal/status"
-	"epsfb/internal/trace"
+	"epsfb/internal/ops/logging"
+	"epsfb/internal/ops/status"
+	"epsfb/internal/ops/trace"
 )
 
 const token = "0123456789abcdef"

@@ -10,8 +10,8 @@ import (
 	"go.uber.org/zap"
 
 	"epsfb/internal/config"
-	"epsfb/internal/status"
-	"epsfb/internal/trace"
+	"epsfb/internal/ops/status"
+	"epsfb/internal/ops/trace"
 )
 
 // Backend is the running sidecar, as the server sees it.

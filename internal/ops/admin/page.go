@@ -21,8 +21,8 @@ import (
 	"golang.org/x/text/message"
 
 	"epsfb/internal/call"
-	"epsfb/internal/status"
-	"epsfb/internal/trace"
+	"epsfb/internal/ops/status"
+	"epsfb/internal/ops/trace"
 )
 
 var (

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"epsfb/internal/call"
-	"epsfb/internal/redact"
+	"epsfb/internal/ops/redact"
 )
 
 // View reads a Ring. Every string that it returns is printable.
