@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"epsfb/internal/testcert"
 	"epsfb/internal/wire/diameter"
+	"epsfb/test/testcert"
 )
 
 func tlsServer(t *testing.T, conf *tls.Config) *server {

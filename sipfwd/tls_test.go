@@ -6,7 +6,7 @@ import (
 	"net/netip"
 	"testing"
 
-	"epsfb/internal/testcert"
+	"epsfb/test/testcert"
 )
 
 // tlsRig has TLS on both sides. The proxy trusts `trusted`, and its next hop shows `shown`.

@@ -3,4 +3,4 @@
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 
-go test ./internal/e2e -run '^TestSoak$' -count=1 -v -calls 10000 -rate 500
+go test ./test/e2e -run '^TestSoak$' -count=1 -v -calls 10000 -rate 500

@@ -9,4 +9,4 @@ need unbound unbound
 need ip iproute2
 need unshare util-linux
 
-go test -tags peers -count=1 -timeout 10m ./internal/enum/realdns
+go test -tags peers -count=1 -timeout 10m ./test/realdns

@@ -6,4 +6,4 @@ source .ci/lib.sh
 
 need chromium chromium
 
-go test -tags peers -count=1 -run Chromium ./internal/e2e
+go test -tags peers -count=1 -run Chromium ./test/e2e

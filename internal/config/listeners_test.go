@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"epsfb/internal/testcert"
 	"epsfb/rx"
+	"epsfb/test/testcert"
 )
 
 const onePeer = `[{address: "127.0.0.1:3869"}]`

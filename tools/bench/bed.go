@@ -8,8 +8,8 @@ import (
 	"syscall"
 	"time"
 
-	"epsfb/internal/peers/lab"
 	"epsfb/internal/sim"
+	"epsfb/test/lab"
 )
 
 // bed is one contender, freshly started, with the Rx nodes that it needs.

@@ -10,8 +10,8 @@ import (
 	"strconv"
 	"time"
 
-	"epsfb/internal/peers/lab"
 	"epsfb/internal/sim"
+	"epsfb/test/lab"
 )
 
 var (

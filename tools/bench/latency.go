@@ -9,8 +9,8 @@ import (
 	"strconv"
 	"strings"
 
-	"epsfb/internal/peers/lab"
 	"epsfb/internal/sim/rxwire"
+	"epsfb/test/lab"
 )
 
 // invites is a pcap filter for datagrams that begin with "INVI".

@@ -16,8 +16,8 @@ import (
 
 	"github.com/prometheus/procfs"
 
-	"epsfb/internal/peers/lab"
 	"epsfb/internal/sim"
+	"epsfb/test/lab"
 )
 
 type options struct {

@@ -12,8 +12,8 @@ import (
 	"strconv"
 	"strings"
 
-	"epsfb/internal/peers/lab"
 	"epsfb/internal/sim"
+	"epsfb/test/lab"
 )
 
 // inTurn runs the contenders one after the other, several times, so that a drift of the machine touches all alike.

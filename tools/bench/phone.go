@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"strings"
 
-	"epsfb/internal/peers/lab"
 	"epsfb/internal/sim"
+	"epsfb/test/lab"
 )
 
 func phone(serial int) sim.Phone { return sim.NewPhone(serial, sim.Fallback) }

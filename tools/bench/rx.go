@@ -10,9 +10,9 @@ import (
 
 	"go.uber.org/zap"
 
-	"epsfb/internal/peers/lab"
 	"epsfb/internal/sim"
 	"epsfb/internal/sim/rxwire"
+	"epsfb/test/lab"
 )
 
 // A call is short so that a run is: the 5G report comes after 20 ms, and the 4G one well before the PRACK.

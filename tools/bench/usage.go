@@ -9,7 +9,7 @@ import (
 
 	"github.com/prometheus/procfs"
 
-	"epsfb/internal/peers/lab"
+	"epsfb/test/lab"
 )
 
 // eachProcess visits the contender's processes and their children.

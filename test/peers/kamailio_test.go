@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"epsfb/internal/peers/lab"
 	"epsfb/internal/sim"
+	"epsfb/test/lab"
 )
 
 // kamailio is a rig whose P-CSCF is Kamailio, on the files of configs/kamailio as they are.

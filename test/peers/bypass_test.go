@@ -7,9 +7,9 @@ import (
 	"testing"
 	"time"
 
-	"epsfb/internal/peers/lab"
 	"epsfb/internal/sim"
 	"epsfb/internal/sim/rxwire"
+	"epsfb/test/lab"
 )
 
 // awaitBypass waits until Kamailio knows that epsfb is dead, on SIP and on Rx.

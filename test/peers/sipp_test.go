@@ -5,8 +5,8 @@ package peers
 import (
 	"testing"
 
-	"epsfb/internal/peers/lab"
 	"epsfb/internal/sim"
+	"epsfb/test/lab"
 )
 
 func TestInClientModeSIPpSeesThe5GCellAndThenThe4GCell(t *testing.T) {

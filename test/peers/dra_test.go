@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"epsfb/internal/peers/lab"
 	"epsfb/internal/sim"
+	"epsfb/test/lab"
 )
 
 // startDRA puts freeDiameter where the sample configuration expects the PCF, and the PCF behind it.

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"epsfb/internal/peers/lab"
+	"epsfb/test/lab"
 )
 
 // All are on port 53 of a network namespace that has only loopback, so no query can reach another server.

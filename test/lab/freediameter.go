@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"net/netip"
 
-	"epsfb/internal/testcert"
+	"epsfb/test/testcert"
 )
 
 const draHost = "dra." + Realm

@@ -8,9 +8,9 @@ import (
 	"strings"
 	"testing"
 
-	"epsfb/internal/peers/lab"
 	"epsfb/internal/sim"
 	"epsfb/internal/sim/rxwire"
+	"epsfb/test/lab"
 )
 
 // decoded is a capture as tshark reads it. tshark is no oracle for the NR cell identity, whose spare bits it reads at

@@ -8,9 +8,9 @@ import (
 	"sync"
 	"time"
 
-	"epsfb/internal/peers/lab"
 	"epsfb/internal/sim"
 	"epsfb/internal/sim/rxwire"
+	"epsfb/test/lab"
 )
 
 const marker = ";eps-fallback=1"

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"epsfb/internal/peers/lab"
+	"epsfb/test/lab"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"epsfb/internal/peers/lab"
+	"epsfb/test/lab"
 )
 
 func TestMain(m *testing.M) {

@@ -13,9 +13,9 @@ import (
 
 	"go.uber.org/zap"
 
-	"epsfb/internal/peers/lab"
 	"epsfb/internal/sim"
 	"epsfb/internal/sim/rxwire"
+	"epsfb/test/lab"
 )
 
 const (
