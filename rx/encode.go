@@ -14,13 +14,13 @@ import (
 // leaving it out would mean "final" and "one dialog" (TS 29.214 clauses 5.3.22 and 5.3.25).
 type stage struct{ preliminary, severalDialogs bool }
 
-// avps lays out an AAR (TS 29.214 clause 5.6.1), less its subscription and destination.
-func (r *Request) avps(first bool, st stage) []*diam.AVP {
+// requestAVPs lays out an AAR (TS 29.214 clause 5.6.1), less its subscription and destination.
+func requestAVPs(r *Request, first bool, st stage) []*diam.AVP {
 	avps := append(make([]*diam.AVP, 0, 16), diameter.Unsigned(avp.AuthApplicationID, application))
 	if r.Service != nil {
 		avps = appendText(avps, avpApplicationID, r.Service.Application)
 		for i := range r.Service.Media {
-			avps = append(avps, r.Service.Media[i].avp())
+			avps = append(avps, mediaAVP(&r.Service.Media[i]))
 		}
 	}
 	if st.preliminary {
@@ -31,7 +31,7 @@ func (r *Request) avps(first bool, st stage) []*diam.AVP {
 	if st.severalDialogs {
 		avps = append(avps, diameter.Unsigned(avpForking, severalDialogs))
 	}
-	avps = r.Binding.appendTo(avps)
+	avps = appendBinding(avps, &r.Binding)
 	avps = appendText(avps, avpServiceURN, r.ServiceURN)
 	if !first {
 		return append(avps, diameter.Optional(diameter.Unsigned(avpRequestType, requestUpdate)))
@@ -40,7 +40,7 @@ func (r *Request) avps(first bool, st stage) []*diam.AVP {
 }
 
 // withoutCodecs returns a copy without Codec-Data, which is optional and holds most of the SDP's text.
-func (r *Request) withoutCodecs() Request {
+func withoutCodecs(r *Request) Request {
 	bare := *r
 	if r.Service != nil {
 		service := *r.Service
@@ -53,7 +53,7 @@ func (r *Request) withoutCodecs() Request {
 	return bare
 }
 
-func (b *Binding) appendTo(avps []*diam.AVP) []*diam.AVP {
+func appendBinding(avps []*diam.AVP, b *Binding) []*diam.AVP {
 	avps = appendText(avps, avpChargingIdentifier, b.ICID)
 	for _, subscriber := range b.Subscribers {
 		kind := uint32(subscriberSIPURI)
@@ -75,8 +75,8 @@ func (b *Binding) appendTo(avps []*diam.AVP) []*diam.AVP {
 	return avps
 }
 
-// avp lays out a Media-Component-Description (TS 29.214 clause 5.3.16).
-func (m *Media) avp() *diam.AVP {
+// mediaAVP lays out a Media-Component-Description (TS 29.214 clause 5.3.16).
+func mediaAVP(m *Media) *diam.AVP {
 	avps := append(make([]*diam.AVP, 0, 12), diameter.Unsigned(avpMediaNumber, m.Number))
 	for _, flow := range m.Flows {
 		members := append(make([]*diam.AVP, 0, 4), diameter.Unsigned(avpFlowNumber, flow.Number))

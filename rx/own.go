@@ -107,10 +107,10 @@ func (a *Agent) advance(s *session) {
 		return
 	}
 	// The subscription is added as it is to the P-CSCF's AAR, so that it can be withdrawn in the same way.
-	aar := a.node.Request(diam.AA, string(s.id), req.avps(first, st)...)
+	aar := a.node.Request(diam.AA, string(s.id), requestAVPs(&req, first, st)...)
 	if len(aar) > maxOwnAAR {
-		req = req.withoutCodecs()
-		aar = a.node.Request(diam.AA, string(s.id), req.avps(first, st)...)
+		req = withoutCodecs(&req)
+		aar = a.node.Request(diam.AA, string(s.id), requestAVPs(&req, first, st)...)
 	}
 	x := a.newExchange(nil, aar)
 	x.session, x.first = s, first

@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
+	"epsfb/internal/policy"
 	"epsfb/internal/radio"
-	"epsfb/rx"
 )
 
 type phase uint8
@@ -41,8 +41,8 @@ type call struct {
 	needless  bool // the number is routed without a location
 	plain     bool // left out of the roll-out
 
-	sessions []rx.SessionID // the P-CSCF's
-	asked    bool           // one of them asks for the location
+	sessions []policy.SessionID // the P-CSCF's
+	asked    bool               // one of them asks for the location
 	told     News
 	own      *ownSession
 	hopeless Reason // the sign that no location will come
@@ -86,9 +86,9 @@ func (m *Machine) forget(c *call) {
 	m.calls--
 }
 
-func (m *Machine) dropSession(c *call, session rx.SessionID) {
+func (m *Machine) dropSession(c *call, session policy.SessionID) {
 	delete(m.sessions, session)
-	c.sessions = slices.DeleteFunc(c.sessions, func(s rx.SessionID) bool { return s == session })
+	c.sessions = slices.DeleteFunc(c.sessions, func(s policy.SessionID) bool { return s == session })
 }
 
 func (c *call) summary() Summary {

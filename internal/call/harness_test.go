@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"epsfb/internal/policy"
 	"epsfb/internal/radio"
-	"epsfb/rx"
 )
 
 var (
@@ -22,8 +22,8 @@ var (
 	fellBack  = Stamp{Kind: Network, Location: lteCell, FellBack: true}
 	moving    = Stamp{Kind: Moving, Location: nrCell, FellBack: true}
 
-	askAll      = rx.Subscription{Location: true, Fallback: true}
-	askLocation = rx.Subscription{Location: true}
+	askAll      = policy.Subscription{Location: true, Fallback: true}
+	askLocation = policy.Subscription{Location: true}
 )
 
 func mustCell(text string) radio.Location {
@@ -101,8 +101,8 @@ type phone struct {
 	calleeTag   string
 	access      radio.RAT
 	ue          UE
-	session     rx.SessionID
-	binding     rx.Binding
+	session     policy.SessionID
+	binding     policy.Binding
 	edit        func(*Message)
 }
 
@@ -113,8 +113,8 @@ func (n *network) phone(sub, nth int) *phone {
 	return &phone{
 		network: n, callID: "call-" + name, branch: "z9hG4bK" + name, cseq: 1, calleeTag: "b", access: radio.NR,
 		ue:      UE{ICID: "icid-" + name, Via: addr, Identities: []string{"tel:+" + number}},
-		session: rx.SessionID("pcscf;" + name),
-		binding: rx.Binding{ICID: "icid-" + name, IPv4: addr, Subscribers: []string{number}},
+		session: policy.SessionID("pcscf;" + name),
+		binding: policy.Binding{ICID: "icid-" + name, IPv4: addr, Subscribers: []string{number}},
 	}
 }
 
@@ -164,22 +164,22 @@ func (p *phone) callee(method Method, status int) Decision {
 	})
 }
 
-func (p *phone) aar() rx.Subscription {
-	return p.m.Authorizing(p.now, &rx.Authorization{Session: p.session, First: true, Audio: true, Binding: p.binding})
+func (p *phone) aar() policy.Subscription {
+	return p.m.Authorizing(p.now, &policy.Authorization{Session: p.session, First: true, Audio: true, Binding: p.binding})
 }
 
-func (p *phone) update() rx.Subscription {
-	return p.m.Authorizing(p.now, &rx.Authorization{Session: p.session})
+func (p *phone) update() policy.Subscription {
+	return p.m.Authorizing(p.now, &policy.Authorization{Session: p.session})
 }
 
-func (p *phone) report(r rx.Report) {
+func (p *phone) report(r policy.Report) {
 	r.Session = p.session
 	p.m.Reported(p.now, &r)
 }
 
-func (p *phone) locate(l radio.Location) { p.report(rx.Report{Kind: rx.ReAuth, Location: l}) }
+func (p *phone) locate(l radio.Location) { p.report(policy.Report{Kind: policy.ReAuth, Location: l}) }
 
-func (p *phone) action17() { p.report(rx.Report{Kind: rx.ReAuth, Fallback: true}) }
+func (p *phone) action17() { p.report(policy.Report{Kind: policy.ReAuth, Fallback: true}) }
 
 func (p *phone) str() { p.m.SessionEnded(p.now, p.session) }
 
@@ -222,7 +222,7 @@ func (p *phone) wantStamp(d Decision, want Stamp) {
 	}
 }
 
-func (p *phone) wantAsk(got, want rx.Subscription) {
+func (p *phone) wantAsk(got, want policy.Subscription) {
 	p.t.Helper()
 	if got != want {
 		p.t.Fatalf("the AAR asks for %+v, want %+v", got, want)

@@ -4,18 +4,18 @@ import (
 	"testing"
 	"time"
 
+	"epsfb/internal/policy"
 	"epsfb/internal/radio"
-	"epsfb/rx"
 )
 
 func TestSignThatNoLocationWillComeReleasesInEitherOrder(t *testing.T) {
-	for reason, r := range map[Reason]rx.Report{
-		Refused:      {Kind: rx.Refused, First: true},
-		NoLink:       {Kind: rx.Lost, First: true},
-		Unsupported:  {Kind: rx.Accepted, NoLocation: rx.AccessUnsupported},
-		NotAgreed:    {Kind: rx.Accepted, NoLocation: rx.NetLocNotAgreed},
-		ReportFailed: {Kind: rx.ReAuth, NoLocation: rx.ReportingFailed},
-		EmptyReport:  {Kind: rx.ReAuth, NoLocation: rx.EmptyReport},
+	for reason, r := range map[Reason]policy.Report{
+		Refused:      {Kind: policy.Refused, First: true},
+		NoLink:       {Kind: policy.Lost, First: true},
+		Unsupported:  {Kind: policy.Accepted, NoLocation: policy.AccessUnsupported},
+		NotAgreed:    {Kind: policy.Accepted, NoLocation: policy.NetLocNotAgreed},
+		ReportFailed: {Kind: policy.ReAuth, NoLocation: policy.ReportingFailed},
+		EmptyReport:  {Kind: policy.ReAuth, NoLocation: policy.EmptyReport},
 	} {
 		n := newNetwork(t)
 		p := n.phone(1, 1)
@@ -40,7 +40,7 @@ func TestAAAAndAction17DoNotRelease(t *testing.T) {
 	p := newNetwork(t).phone(1, 1)
 	p.aar()
 	p.invite()
-	p.report(rx.Report{Kind: rx.Accepted, First: true, RAT: radio.NR})
+	p.report(policy.Report{Kind: policy.Accepted, First: true, RAT: radio.NR})
 	p.action17()
 	p.wantStillHeld()
 	p.locate(nrCell)
@@ -141,7 +141,7 @@ func TestFullTableForwardsAllButEmergencyCallsWithoutHolding(t *testing.T) {
 	n := newNetwork(t, func(r *Rules) { r.MaxCalls = 1 })
 	first, second, sos := n.phone(1, 1), n.phone(2, 1), n.phone(3, 1)
 	first.wantHeld(first.invite())
-	second.wantAsk(second.aar(), rx.Subscription{})
+	second.wantAsk(second.aar(), policy.Subscription{})
 	second.wantStamp(second.invite(), unlocated)
 	sos.edit = func(m *Message) { m.Emergency = true }
 	sos.wantHeld(sos.invite())

@@ -4,7 +4,7 @@ import (
 	"net/netip"
 	"strings"
 
-	"epsfb/rx"
+	"epsfb/internal/policy"
 )
 
 // UE is what a SIP message says about the served UE.
@@ -39,7 +39,7 @@ func identityOfUE(ue *UE) identity {
 	return id
 }
 
-func identityOfBinding(b rx.Binding) identity {
+func identityOfBinding(b policy.Binding) identity {
 	id := identity{icid: strings.Clone(b.ICID), addrs: [2]netip.Prefix{hostPrefix(b.IPv4), b.IPv6}}
 	id.sure = b.IPv4.IsValid() || b.IPv6.IsValid()
 	id.readSubscribers(b.Subscribers)

@@ -14,7 +14,7 @@ package call
 import (
 	"time"
 
-	"epsfb/rx"
+	"epsfb/internal/policy"
 )
 
 // Instant is a time on the caller's monotonic clock. It is positive; zero means never.
@@ -55,7 +55,7 @@ type Machine struct {
 	calls    int // remembered, with those that await their INVITE or have ended
 	active   int
 	dialogs  map[dialogKey]*call
-	sessions map[rx.SessionID]*call
+	sessions map[policy.SessionID]*call
 	seeking  map[clue][]*call
 	waiting  map[ID]*call // with an INVITE or PRACK held
 	timers   timers
@@ -73,7 +73,7 @@ func New(rules Rules) *Machine {
 	return &Machine{
 		rules:    rules,
 		dialogs:  map[dialogKey]*call{},
-		sessions: map[rx.SessionID]*call{},
+		sessions: map[policy.SessionID]*call{},
 		seeking:  map[clue][]*call{},
 		waiting:  map[ID]*call{},
 		accesses: newAccesses(),

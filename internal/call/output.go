@@ -3,8 +3,8 @@ package call
 import (
 	"time"
 
+	"epsfb/internal/policy"
 	"epsfb/internal/radio"
-	"epsfb/rx"
 )
 
 // ID names a call within one process. IDs rise from 1; zero is no call.
@@ -58,8 +58,8 @@ type Action struct {
 	Stamp   Stamp
 	Token   string
 	Status  int
-	Session rx.SessionID
-	Request *rx.Request
+	Session policy.SessionID
+	Request *policy.Request
 }
 
 // NoteKind says what a Note tells.
@@ -85,8 +85,8 @@ type Note struct {
 
 	First   bool
 	Own     bool // on a session of epsfb's own
-	Asked   rx.Subscription
-	Report  rx.Report
+	Asked   policy.Subscription
+	Report  policy.Report
 	News    News
 	Reason  Reason
 	Held    bool

@@ -4,7 +4,7 @@ import (
 	"net/netip"
 
 	"epsfb/internal/media"
-	"epsfb/rx"
+	"epsfb/internal/policy"
 )
 
 const (
@@ -18,8 +18,8 @@ const (
 // media, which reserves no bearer.
 type ownSession struct {
 	token  string
-	id     rx.SessionID // set once an AAR has left
-	live   bool         // its first AAR has not failed
+	id     policy.SessionID // set once an AAR has left
+	live   bool             // its first AAR has not failed
 	reasks uint8
 
 	serviceURN  string
@@ -71,10 +71,10 @@ func (c *call) dropUnopened() {
 	}
 }
 
-func (m *Machine) authorize(c *call, service *rx.Service, askAgain bool) {
+func (m *Machine) authorize(c *call, service *policy.Service, askAgain bool) {
 	own := c.own
 	first := !own.live
-	request := &rx.Request{Binding: c.ue.binding(), ServiceURN: own.serviceURN, Service: service}
+	request := &policy.Request{Binding: c.ue.binding(), ServiceURN: own.serviceURN, Service: service}
 	if !m.rules.Client {
 		// The P-CSCF's AAR will carry it, and a PCF may refuse the second session with one (5064).
 		request.Binding.ICID = ""
@@ -113,12 +113,12 @@ func (m *Machine) followMedia(c *call, msg *Message, calleeTag string) {
 }
 
 // ownReported handles what only concerns a session of our own, and reports whether the call goes on.
-func (m *Machine) ownReported(c *call, r *rx.Report) bool {
-	if r.Kind == rx.Aborted || r.First && (r.Kind == rx.Refused || r.Kind == rx.Lost) {
+func (m *Machine) ownReported(c *call, r *policy.Report) bool {
+	if r.Kind == policy.Aborted || r.First && (r.Kind == policy.Refused || r.Kind == policy.Lost) {
 		c.own.live = false
 	}
-	refused := r.Kind == rx.Refused && m.rules.RejectRefused && !c.emergency && c.phase < answered
-	if !m.rules.Client || c.phase == ended || r.Kind != rx.Aborted && !refused {
+	refused := r.Kind == policy.Refused && m.rules.RejectRefused && !c.emergency && c.phase < answered
+	if !m.rules.Client || c.phase == ended || r.Kind != policy.Aborted && !refused {
 		return true
 	}
 	if c.phase == held {
@@ -131,7 +131,7 @@ func (m *Machine) ownReported(c *call, r *rx.Report) bool {
 }
 
 // askAgain asks at once for the 4G cell when the PCF has told of the fallback without one.
-func (m *Machine) askAgain(c *call, r *rx.Report, knewOf17 bool) {
+func (m *Machine) askAgain(c *call, r *policy.Report, knewOf17 bool) {
 	p := &c.place
 	news := r.Fallback && !knewOf17 || r.Location.Known() && knewOf17
 	if news && p.wantsLTECell() && p.location.RAT != p.rat && c.ownIsLive() && c.own.reasks < maxReasks && !m.untouched(c) {
@@ -159,8 +159,8 @@ func (id *identity) address() netip.Prefix {
 	return id.addrs[1]
 }
 
-func (id *identity) binding() rx.Binding {
-	b := rx.Binding{ICID: id.icid}
+func (id *identity) binding() policy.Binding {
+	b := policy.Binding{ICID: id.icid}
 	if a := id.address(); a.Addr().Is4() {
 		b.IPv4 = a.Addr()
 	} else {

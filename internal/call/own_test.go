@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"epsfb/internal/media"
+	"epsfb/internal/policy"
 	"epsfb/internal/radio"
-	"epsfb/rx"
 )
 
 func clientMode(r *Rules) { r.Client = true }
@@ -26,7 +26,7 @@ func (p *phone) withSDP() *phone {
 }
 
 // wantOwnAAR returns the one AAR that has left on the call's own session, and makes the PCF report on that session.
-func (p *phone) wantOwnAAR(want rx.Subscription) *rx.Request {
+func (p *phone) wantOwnAAR(want policy.Subscription) *policy.Request {
 	p.t.Helper()
 	got := p.take(p.id, Authorize)
 	if len(got) != 1 {
@@ -51,7 +51,7 @@ func TestOwnSessionLocatesTheCallOfAPCSCFThatAsksLate(t *testing.T) {
 	p.wait(9 * time.Millisecond)
 	p.wantActions(Authorize, 0)
 	p.wait(time.Millisecond)
-	want := &rx.Request{Binding: rx.Binding{IPv4: p.ue.Via, Subscribers: []string{"8613900000001"}}, Subscribe: askAll}
+	want := &policy.Request{Binding: policy.Binding{IPv4: p.ue.Via, Subscribers: []string{"8613900000001"}}, Subscribe: askAll}
 	if got := p.wantOwnAAR(askAll); !reflect.DeepEqual(got, want) {
 		t.Fatalf("got %+v, want no media and no ICID", got)
 	}
@@ -92,7 +92,7 @@ func TestRefusedOwnSessionDoesNotGiveUpOnThePCSCFs(t *testing.T) {
 	p.wait(15 * time.Millisecond)
 	p.aar()
 	p.wantOwnAAR(askAll)
-	p.report(rx.Report{Kind: rx.Refused, First: true})
+	p.report(policy.Report{Kind: policy.Refused, First: true})
 	p.wantStillHeld()
 	p.session = pcscfSession
 	p.locate(nrCell)
@@ -144,19 +144,19 @@ func TestClientModeWithoutTheUEsAddressDoesNotHold(t *testing.T) {
 func TestRefusalRejectsOnlyWhereAskedAndNeverAnEmergencyCall(t *testing.T) {
 	for name, tc := range map[string]struct {
 		rules             func(*Rules)
-		kind              rx.ReportKind
+		kind              policy.ReportKind
 		emergency, reject bool
 	}{
-		"by default": {clientMode, rx.Refused, false, false},
-		"rejecting":  {rejecting, rx.Refused, false, true},
-		"emergency":  {rejecting, rx.Refused, true, false},
-		"dead PCF":   {rejecting, rx.Lost, false, false},
+		"by default": {clientMode, policy.Refused, false, false},
+		"rejecting":  {rejecting, policy.Refused, false, true},
+		"emergency":  {rejecting, policy.Refused, true, false},
+		"dead PCF":   {rejecting, policy.Lost, false, false},
 	} {
 		p := newNetwork(t, tc.rules).phone(1, 1)
 		p.edit = func(m *Message) { m.Emergency = tc.emergency }
 		p.invite()
 		p.wantOwnAAR(askAll)
-		p.report(rx.Report{Kind: tc.kind, First: true})
+		p.report(policy.Report{Kind: tc.kind, First: true})
 		rejected, released := p.take(p.id, Reject), p.take(p.id, Release)
 		if len(rejected)+len(released) != 1 || tc.reject != (len(rejected) == 1 && rejected[0].Status == 500) {
 			t.Errorf("%s: rejected %+v, released %+v", name, rejected, released)
@@ -172,7 +172,7 @@ func TestASREndsTheCallOnlyInClientMode(t *testing.T) {
 		p.wantOwnAAR(askAll)
 		p.locate(nrCell)
 		p.respond(200)
-		p.report(rx.Report{Kind: rx.Aborted})
+		p.report(policy.Report{Kind: policy.Aborted})
 		p.wantActions(HangUp, hangUps)
 		p.wantActive(1 - hangUps)
 	}

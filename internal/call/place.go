@@ -1,8 +1,8 @@
 package call
 
 import (
+	"epsfb/internal/policy"
 	"epsfb/internal/radio"
-	"epsfb/rx"
 )
 
 // place is where the UE is and how it got there. "Fell back" and "cell" are apart because action 17 need not bring a cell
@@ -41,7 +41,7 @@ func (p *place) hearUE(rat radio.RAT, isAnswered bool) {
 	p.earlyClaimOfLTE = p.earlyClaimOfLTE || rat == radio.LTE && !isAnswered
 }
 
-func (p *place) hearPCF(r *rx.Report, isAnswered bool) {
+func (p *place) hearPCF(r *policy.Report, isAnswered bool) {
 	rat := r.RAT
 	if r.Location.Known() {
 		if p.firstRAT == radio.UnknownRAT {
@@ -69,7 +69,7 @@ func (p *place) hearPCF(r *rx.Report, isAnswered bool) {
 	}
 }
 
-func (p *place) locate(r *rx.Report) {
+func (p *place) locate(r *policy.Report) {
 	p.location = r.Location
 	if !r.LocatedAt.IsZero() {
 		p.locatedAt = r.LocatedAt.Unix()

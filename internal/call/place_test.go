@@ -4,8 +4,8 @@ import (
 	"testing"
 	"time"
 
+	"epsfb/internal/policy"
 	"epsfb/internal/radio"
-	"epsfb/rx"
 )
 
 func TestFallbackCallLeavesOnTheNRCellAndIsCorrectedOnPRACK(t *testing.T) {
@@ -18,10 +18,10 @@ func TestFallbackCallLeavesOnTheNRCellAndIsCorrectedOnPRACK(t *testing.T) {
 	p.respond(183)
 	p.wantAsk(p.update(), askLocation)
 	p.wait(850 * time.Millisecond)
-	p.report(rx.Report{Kind: rx.ReAuth, Location: lteCell, Fallback: true})
+	p.report(policy.Report{Kind: policy.ReAuth, Location: lteCell, Fallback: true})
 	p.access = radio.LTE
 	p.wantStamp(p.caller(PRACK, 0), fellBack)
-	p.wantAsk(p.update(), rx.Subscription{})
+	p.wantAsk(p.update(), policy.Subscription{})
 	p.wantStamp(p.invite(), onNR) // a retransmission
 	p.wait(time.Second)
 	p.respond(180)
@@ -64,7 +64,7 @@ func TestINVITEKeepsTheNRCellThatCameWithAction17(t *testing.T) {
 	p := newNetwork(t).phone(1, 1)
 	p.aar()
 	p.invite()
-	p.report(rx.Report{Kind: rx.ReAuth, Location: nrCell, Fallback: true})
+	p.report(policy.Report{Kind: policy.ReAuth, Location: nrCell, Fallback: true})
 	p.wantReleased(Stamp{Kind: Network, Location: nrCell, FellBack: true})
 	p.wantStamp(p.caller(PRACK, 0), moving)
 }
@@ -80,7 +80,7 @@ func TestAction17WithoutACellMarksButNamesNoCell(t *testing.T) {
 
 func TestRATTypeAloneIsAFallbackBeforeTheAnswer(t *testing.T) {
 	p := newNetwork(t).phone(1, 1).start()
-	p.report(rx.Report{Kind: rx.ReAuth, RAT: radio.LTE})
+	p.report(policy.Report{Kind: policy.ReAuth, RAT: radio.LTE})
 	p.wantStamp(p.caller(PRACK, 0), moving)
 }
 
@@ -101,7 +101,7 @@ func TestCellIsNotWrittenOverAUEThatMovedToWiFi(t *testing.T) {
 func TestMoveAfterTheAnswerIsAHandover(t *testing.T) {
 	p := newNetwork(t).phone(1, 1).start()
 	p.respond(200)
-	p.report(rx.Report{Kind: rx.ReAuth, RAT: radio.LTE})
+	p.report(policy.Report{Kind: policy.ReAuth, RAT: radio.LTE})
 	p.wantStamp(p.caller(UPDATE, 0), unlocated)
 	p.locate(lteCell)
 	p.wantStamp(p.caller(BYE, 0), onLTE)
@@ -120,8 +120,8 @@ func TestLateCopyOfTheNRReportDoesNotUndoTheFallback(t *testing.T) {
 func TestOlderReportDoesNotReplaceANewerOne(t *testing.T) {
 	p := newNetwork(t).phone(1, 1).start()
 	at := time.Unix(1_800_000_000, 0)
-	p.report(rx.Report{Kind: rx.ReAuth, Location: lteCell, LocatedAt: at})
-	p.report(rx.Report{Kind: rx.ReAuth, Location: nextCell, LocatedAt: at.Add(-time.Second)})
+	p.report(policy.Report{Kind: policy.ReAuth, Location: lteCell, LocatedAt: at})
+	p.report(policy.Report{Kind: policy.ReAuth, Location: nextCell, LocatedAt: at.Add(-time.Second)})
 	p.wantStamp(p.caller(PRACK, 0), fellBack)
 }
 
@@ -132,7 +132,7 @@ func TestLTECallerIsNotSubscribedToFallbackOrMarked(t *testing.T) {
 	p.wantAsk(p.aar(), askLocation)
 	p.locate(lteCell)
 	p.wantReleased(onLTE)
-	p.wantAsk(p.update(), rx.Subscription{})
+	p.wantAsk(p.update(), policy.Subscription{})
 	p.respond(180)
 	if got := p.lastNote(Rang).Summary.Type; got != VoLTE {
 		t.Errorf("type %v", got)
@@ -144,7 +144,7 @@ func TestLastREGISTERDecidesWhenTheAARComesFirst(t *testing.T) {
 	for i, tc := range []struct {
 		access radio.RAT
 		idle   time.Duration
-		want   rx.Subscription
+		want   policy.Subscription
 	}{
 		{radio.LTE, time.Hour, askLocation},
 		{radio.NR, 0, askAll},
@@ -164,7 +164,7 @@ func TestLastREGISTERDecidesWhenTheAARComesFirst(t *testing.T) {
 
 func TestSessionWithoutAudioIsNotSubscribed(t *testing.T) {
 	p := newNetwork(t).phone(1, 1)
-	p.wantAsk(p.m.Authorizing(p.now, &rx.Authorization{Session: p.session, First: true, Binding: p.binding}), rx.Subscription{})
+	p.wantAsk(p.m.Authorizing(p.now, &policy.Authorization{Session: p.session, First: true, Binding: p.binding}), policy.Subscription{})
 }
 
 func TestMessagesThatMayNotCarryPANIAreLeftAlone(t *testing.T) {

@@ -8,9 +8,9 @@ import (
 	"testing"
 	"time"
 
+	"epsfb/internal/policy"
 	"epsfb/internal/radio"
 	"epsfb/pani"
-	"epsfb/rx"
 )
 
 // subject is one call of the property test, with cells that no other call has.
@@ -23,7 +23,7 @@ type subject struct {
 	prackParked bool
 	cancelled   bool
 	left        int
-	own         rx.SessionID
+	own         policy.SessionID
 	strs        int
 }
 
@@ -121,10 +121,10 @@ func (w *world) script(s *subject, start Instant) {
 		w.maybe(start.add(100*ms), 3*time.Second, func() { s.update() })
 		w.maybe(start.add(2*time.Second), 3*time.Second, s.str)
 	}
-	for _, r := range []rx.Report{
-		{Kind: rx.Accepted, First: true}, {Kind: rx.ReAuth, Location: s.nr}, {Kind: rx.ReAuth, Fallback: true},
-		{Kind: rx.ReAuth, Location: s.lte, Fallback: w.random.IntN(2) == 0},
-		[]rx.Report{{Kind: rx.Refused}, {Kind: rx.Lost}, {Kind: rx.ReAuth, NoLocation: rx.EmptyReport}, {Kind: rx.ReAuth, RAT: radio.LTE}}[w.random.IntN(4)],
+	for _, r := range []policy.Report{
+		{Kind: policy.Accepted, First: true}, {Kind: policy.ReAuth, Location: s.nr}, {Kind: policy.ReAuth, Fallback: true},
+		{Kind: policy.ReAuth, Location: s.lte, Fallback: w.random.IntN(2) == 0},
+		[]policy.Report{{Kind: policy.Refused}, {Kind: policy.Lost}, {Kind: policy.ReAuth, NoLocation: policy.EmptyReport}, {Kind: policy.ReAuth, RAT: radio.LTE}}[w.random.IntN(4)],
 	} {
 		spread := []time.Duration{200 * ms, 3 * time.Second, 20 * time.Second}[w.random.IntN(3)] // late ones meet the next call
 		w.maybe(start, spread, func() {

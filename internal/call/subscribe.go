@@ -3,24 +3,24 @@ package call
 import (
 	"strings"
 
+	"epsfb/internal/policy"
 	"epsfb/internal/radio"
-	"epsfb/rx"
 )
 
 // maxSessions bounds the P-CSCF's sessions on one call; it may open one for each early dialog.
 const maxSessions = 16
 
 // Authorizing returns what to add to an AAR of the P-CSCF.
-func (m *Machine) Authorizing(now Instant, a *rx.Authorization) rx.Subscription {
+func (m *Machine) Authorizing(now Instant, a *policy.Authorization) policy.Subscription {
 	m.now = now
 	c := m.sessions[a.Session]
 	if c == nil && a.First && !m.bypass {
 		c = m.bind(a)
 	}
 	if c == nil {
-		return rx.Subscription{}
+		return policy.Subscription{}
 	}
-	var ask rx.Subscription
+	var ask policy.Subscription
 	switch {
 	case c.phase == ended || m.untouched(c):
 	case a.First && a.Audio:
@@ -39,12 +39,12 @@ func (m *Machine) Authorizing(now Instant, a *rx.Authorization) rx.Subscription 
 }
 
 // subscription is what a session's first AAR asks for. Unknown access means subscribe.
-func (m *Machine) subscription(c *call) rx.Subscription {
+func (m *Machine) subscription(c *call) policy.Subscription {
 	rat := c.place.firstClaim
 	if rat == radio.UnknownRAT {
 		rat = m.accesses.recall(m.now, &c.ue)
 	}
-	return rx.Subscription{Location: true, Fallback: rat == radio.UnknownRAT || rat == radio.NR || c.place.beganOnNR()}
+	return policy.Subscription{Location: true, Fallback: rat == radio.UnknownRAT || rat == radio.NR || c.place.beganOnNR()}
 }
 
 func (m *Machine) requested(c *call, n Note) {
@@ -56,7 +56,7 @@ func (m *Machine) requested(c *call, n Note) {
 }
 
 // bind ties a new session to its call for good, and begins that call if its INVITE has not come.
-func (m *Machine) bind(a *rx.Authorization) *call {
+func (m *Machine) bind(a *policy.Authorization) *call {
 	id := identityOfBinding(a.Binding)
 	c := m.callFor(&id)
 	switch {
@@ -71,14 +71,14 @@ func (m *Machine) bind(a *rx.Authorization) *call {
 	default:
 		m.learn(c, &id)
 	}
-	session := rx.SessionID(strings.Clone(string(a.Session)))
+	session := policy.SessionID(strings.Clone(string(a.Session)))
 	c.sessions = append(c.sessions, session)
 	m.sessions[session] = c
 	return c
 }
 
 // SessionEnded hears that the P-CSCF's session is over. A held INVITE stays held, since its CANCEL is on the way.
-func (m *Machine) SessionEnded(now Instant, session rx.SessionID) {
+func (m *Machine) SessionEnded(now Instant, session policy.SessionID) {
 	m.now = now
 	c := m.sessions[session]
 	if c == nil {
@@ -93,7 +93,7 @@ func (m *Machine) SessionEnded(now Instant, session rx.SessionID) {
 }
 
 // Reported hears what the PCF said.
-func (m *Machine) Reported(now Instant, r *rx.Report) {
+func (m *Machine) Reported(now Instant, r *policy.Report) {
 	m.now = now
 	if r.Location.Known() {
 		m.timeouts = 0
@@ -125,8 +125,8 @@ func (m *Machine) Reported(now Instant, r *rx.Report) {
 	}
 }
 
-func (c *call) news(r *rx.Report) (news News) {
-	if r.First && (r.Kind == rx.Accepted || r.Kind == rx.Refused) {
+func (c *call) news(r *policy.Report) (news News) {
+	if r.First && (r.Kind == policy.Accepted || r.Kind == policy.Refused) {
 		news |= NewAnswer
 	}
 	if r.Location.Known() && r.Location.RAT == radio.NR {
@@ -146,17 +146,17 @@ func (c *call) news(r *rx.Report) (news News) {
 	return news
 }
 
-func signOfNoLocation(r *rx.Report) Reason {
+func signOfNoLocation(r *policy.Report) Reason {
 	switch {
 	case r.Location.Known():
 		return 0
-	case r.Kind == rx.Refused:
+	case r.Kind == policy.Refused:
 		return Refused
-	case r.Kind == rx.Lost:
+	case r.Kind == policy.Lost:
 		return NoLink
 	}
 	return [...]Reason{
-		rx.AccessUnsupported: Unsupported, rx.ReportingFailed: ReportFailed, rx.EmptyReport: EmptyReport,
-		rx.NetLocNotAgreed: NotAgreed,
+		policy.AccessUnsupported: Unsupported, policy.ReportingFailed: ReportFailed, policy.EmptyReport: EmptyReport,
+		policy.NetLocNotAgreed: NotAgreed,
 	}[r.NoLocation]
 }

@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"epsfb/rx"
+	"epsfb/internal/policy"
 )
 
 func TestHoldingStopsAfterTwentyTimeoutsUntilALocationComes(t *testing.T) {
@@ -26,7 +26,7 @@ func TestHoldingStopsAfterTwentyTimeoutsUntilALocationComes(t *testing.T) {
 	next.wantAsk(next.aar(), askAll)
 	next.wantStamp(next.invite(), unlocated)
 	next.wantReason(Suspended)
-	next.report(rx.Report{Kind: rx.Refused})
+	next.report(policy.Report{Kind: policy.Refused})
 	if !n.m.Switches().Suspended {
 		t.Fatal("a refusal ended the suspension")
 	}
@@ -41,8 +41,8 @@ func TestBypassReleasesAndTouchesNothing(t *testing.T) {
 	n.m.SetBypass(n.now, true)
 	waiting.wantReleased(Stamp{})
 	talking.wantStamp(talking.caller(PRACK, 0), Stamp{})
-	talking.wantAsk(talking.update(), rx.Subscription{})
-	next.wantAsk(next.aar(), rx.Subscription{})
+	talking.wantAsk(talking.update(), policy.Subscription{})
+	next.wantAsk(next.aar(), policy.Subscription{})
 	next.wantStamp(next.invite(), Stamp{})
 	n.wait(time.Second)
 	waiting.wantActions(Authorize, 0)
@@ -57,7 +57,7 @@ func TestRolloutTreatsItsShareWhollyAndTheRestNotAtAll(t *testing.T) {
 		chosen := 0
 		for sub := range 200 {
 			p := n.phone(sub, 1)
-			var ask rx.Subscription
+			var ask policy.Subscription
 			var d Decision
 			if sub%2 == 0 {
 				ask, d = p.aar(), p.invite()
@@ -84,7 +84,7 @@ func TestCallLeftOutOfTheRolloutStillGetsItsBearerInClientMode(t *testing.T) {
 	p := newNetwork(t, clientMode).phone(1, 1).withSDP()
 	p.m.SetRollout(0)
 	p.wantStamp(p.invite(), Stamp{})
-	if r := p.wantOwnAAR(rx.Subscription{}); r.Service == nil {
+	if r := p.wantOwnAAR(policy.Subscription{}); r.Service == nil {
 		t.Error("no media")
 	}
 }

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"epsfb/rx"
+	"epsfb/internal/policy"
 )
 
 // A token, "boot.serial.digest", travels in the Record-Route and names an own session, so that a BYE can end that session
@@ -29,8 +29,8 @@ func appendDigest(prefix []byte, key dialogKey) []byte {
 }
 
 // sessionID has the form of RFC 6733 section 8.8.
-func (m *Machine) sessionID(token string) rx.SessionID {
-	return rx.SessionID(m.rules.OriginHost + ";" + strings.ReplaceAll(token, ".", ";"))
+func (m *Machine) sessionID(token string) policy.SessionID {
+	return policy.SessionID(m.rules.OriginHost + ";" + strings.ReplaceAll(token, ".", ";"))
 }
 
 // endOrphan ends the session that an earlier process opened for the dialog of a BYE.

@@ -4,12 +4,12 @@ import (
 	"fmt"
 	"net/netip"
 
-	"epsfb/rx"
+	"epsfb/internal/policy"
 )
 
 // The values of Flow-Status (TS 29.214 clause 5.3.11).
 const (
-	uplinkOnly rx.FlowStatus = iota
+	uplinkOnly policy.FlowStatus = iota
 	downlinkOnly
 	enabled
 	disabled
@@ -41,7 +41,7 @@ func (p pair) decider() (s *stream, byUE bool) {
 
 func (p pair) muxed() bool { return p.offer.mux && p.answer != nil && p.answer.mux }
 
-func (p pair) status() rx.FlowStatus {
+func (p pair) status() policy.FlowStatus {
 	s, byUE := p.decider()
 	switch {
 	case s.media.Port() == 0 || p.offer.media.Port() == 0:
@@ -58,8 +58,8 @@ func (p pair) status() rx.FlowStatus {
 	return downlinkOnly
 }
 
-func (p pair) component(number int) rx.Media {
-	m := rx.Media{Number: uint32(number), Type: p.offer.kind, Status: p.status()}
+func (p pair) component(number int) policy.Media {
+	m := policy.Media{Number: uint32(number), Type: p.offer.kind, Status: p.status()}
 	if m.Status == removed {
 		return m
 	}
@@ -82,9 +82,9 @@ func (p pair) component(number int) rx.Media {
 	}
 	// A stream on hold keeps both filters, and only its gate closes.
 	down, up := p.wasTwoWay || m.Status != uplinkOnly, p.wasTwoWay || m.Status != downlinkOnly
-	m.Flows = []rx.Flow{{Number: 1, Filters: filters(p.offer.tcp, ueMedia, remoteMedia, down, up)}}
+	m.Flows = []policy.Flow{{Number: 1, Filters: filters(p.offer.tcp, ueMedia, remoteMedia, down, up)}}
 	if p.offer.rtp && !p.muxed() {
-		m.Flows = append(m.Flows, rx.Flow{Number: 2, RTCP: true, Filters: filters(p.offer.tcp, ueRTCP, remoteRTCP, true, true)})
+		m.Flows = append(m.Flows, policy.Flow{Number: 2, RTCP: true, Filters: filters(p.offer.tcp, ueRTCP, remoteRTCP, true, true)})
 		if ueRTCP.Port() < ueMedia.Port() { // flows are numbered by rising downlink port (annex B.1)
 			m.Flows[0].Number, m.Flows[1].Number = 2, 1
 		}

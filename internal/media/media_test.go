@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"epsfb/rx"
+	"epsfb/internal/policy"
 )
 
 const (
@@ -38,7 +38,7 @@ func remoteVoice(t *testing.T, more string) *Description {
 }
 
 // outline is a Service in short: "final several enabled removed", or "-" for none.
-func outline(s *rx.Service) string {
+func outline(s *policy.Service) string {
 	if s == nil {
 		return "-"
 	}
@@ -74,7 +74,7 @@ func (s step) in(dialog string) step {
 }
 
 // play returns the last Service.
-func play(t *testing.T, steps ...step) (last *rx.Service) {
+func play(t *testing.T, steps ...step) (last *policy.Service) {
 	t.Helper()
 	var n Negotiation
 	for i, s := range steps {
@@ -96,13 +96,13 @@ func TestVoiceCallGivesBandwidthsFiltersAndCodecs(t *testing.T) {
 		t.Errorf("offer alone: %+v", m)
 	}
 	got := play(t, offer, remote(Invite, 183, 1, remoteVoice(t, "a=rtcp:6100\n"), "final enabled")).Media
-	media := []rx.Media{{
+	media := []policy.Media{{
 		Number: 1, Status: 2, Uplink: new(uint32(49000)), Downlink: new(uint32(41000)), RR: new(uint32(2000)), RS: new(uint32(600)),
 		CodecData: []string{
 			"uplink\noffer\nm=audio 4000 RTP/AVP 104\na=rtpmap:104 AMR-WB/16000\n",
 			"downlink\nanswer\nm=audio 6000 RTP/AVP 104\na=rtpmap:104 AMR-WB/16000\na=rtcp:6100\n",
 		},
-		Flows: []rx.Flow{
+		Flows: []policy.Flow{
 			{Number: 1, Filters: []string{
 				"permit out 17 from 198.51.100.2 to 192.0.2.1 4000", "permit in 17 from 192.0.2.1 to 198.51.100.2 6000"}},
 			{Number: 2, RTCP: true, Filters: []string{
@@ -120,7 +120,7 @@ func TestTerminatingIPv6CallWithMultiplexedRTCP(t *testing.T) {
 		remote(Invite, 0, 1, describe(t, "IP6 2001:db8:2::2", fmt.Sprintf(muxed, 6000)), "preliminary enabled"),
 		ue(Invite, 200, 1, describe(t, "IP6 2001:db8:1::1", fmt.Sprintf(muxed, 4000)), "final enabled"),
 	).Media[0]
-	want := []rx.Flow{{Number: 1, Filters: []string{
+	want := []policy.Flow{{Number: 1, Filters: []string{
 		"permit out 17 from 2001:db8:2::/64 to 2001:db8:1::1 4000", "permit in 17 from 2001:db8:1::/64 to 2001:db8:2::2 6000"}}}
 	if !reflect.DeepEqual(m.Flows, want) || *m.Uplink != 42000 {
 		t.Errorf("got %+v at %d", m.Flows, *m.Uplink)

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"epsfb/rx"
+	"epsfb/internal/policy"
 )
 
 const maxDialogs = 32
@@ -35,8 +35,8 @@ type Negotiation struct {
 	initial   exchange
 	dialogs   []*dialog
 	confirmed bool
-	kinds     []rx.MediaType // of the components that the PCF has been told of
-	twoWay    uint32         // the streams that have been two-way, as bits
+	kinds     []policy.MediaType // of the components that the PCF has been told of
+	twoWay    uint32             // the streams that have been two-way, as bits
 }
 
 // exchange is one request with the offer and answer that belong to it.
@@ -73,7 +73,7 @@ func (d *dialog) exchange(byUE bool, method Method) *exchange {
 
 // Observe returns the service information that msg calls for, or nil: preliminary for the call's first offer, and final
 // for every answer. A later offer changes nothing until it is answered, so a refused one needs no undoing.
-func (n *Negotiation) Observe(msg Message) *rx.Service {
+func (n *Negotiation) Observe(msg Message) *policy.Service {
 	if !n.initial.open {
 		n.initial = exchange{cseq: msg.CSeq, open: true, byUE: msg.FromUE, offerByUE: msg.FromUE, offer: msg.SDP}
 		return n.preliminary(n.initial)
@@ -116,7 +116,7 @@ func (n *Negotiation) dialog(msg Message) *dialog {
 	return d
 }
 
-func (n *Negotiation) request(d *dialog, msg Message) *rx.Service {
+func (n *Negotiation) request(d *dialog, msg Message) *policy.Service {
 	if msg.Method != Ack {
 		next := &d.nextCSeq[side(msg.FromUE)]
 		if uint64(msg.CSeq) < *next { // a retransmission
@@ -138,7 +138,7 @@ func (n *Negotiation) request(d *dialog, msg Message) *rx.Service {
 	return nil
 }
 
-func (n *Negotiation) response(d *dialog, msg Message) *rx.Service {
+func (n *Negotiation) response(d *dialog, msg Message) *policy.Service {
 	x := d.exchange(!msg.FromUE, msg.Method)
 	switch {
 	case x.cseq != msg.CSeq:
@@ -159,7 +159,7 @@ func (n *Negotiation) response(d *dialog, msg Message) *rx.Service {
 	return nil
 }
 
-func (n *Negotiation) answer(d *dialog, x *exchange, answer *Description) *rx.Service {
+func (n *Negotiation) answer(d *dialog, x *exchange, answer *Description) *policy.Service {
 	// The 200 to an INVITE may repeat the answer of its 18x after an UPDATE has replaced it.
 	for i := range d.exchanges {
 		if older := &d.exchanges[i]; older != x && older.answer != nil {
@@ -183,15 +183,15 @@ func (n *Negotiation) several() bool {
 	return agreed > 1
 }
 
-func (n *Negotiation) preliminary(x exchange) *rx.Service {
+func (n *Negotiation) preliminary(x exchange) *policy.Service {
 	if x.offer == nil || len(n.kinds) > 0 {
 		return nil
 	}
 	return n.service(x)
 }
 
-func (n *Negotiation) service(x exchange) *rx.Service {
-	s := &rx.Service{Preliminary: x.answer == nil}
+func (n *Negotiation) service(x exchange) *policy.Service {
+	s := &policy.Service{Preliminary: x.answer == nil}
 	for i := range x.offer.streams {
 		p := pair{offer: &x.offer.streams[i], offerByUE: x.offerByUE, wasTwoWay: n.twoWay&(1<<i) != 0}
 		if x.answer != nil {
@@ -208,7 +208,7 @@ func (n *Negotiation) service(x exchange) *rx.Service {
 	}
 	// A component that is left out keeps its resources (TS 29.214 clause 5.3.16).
 	for i := len(s.Media); i < len(n.kinds); i++ {
-		s.Media = append(s.Media, rx.Media{Number: uint32(i + 1), Type: n.kinds[i], Status: removed})
+		s.Media = append(s.Media, policy.Media{Number: uint32(i + 1), Type: n.kinds[i], Status: removed})
 	}
 	n.kinds = n.kinds[:0]
 	for _, m := range s.Media {

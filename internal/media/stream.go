@@ -9,7 +9,7 @@ import (
 
 	"github.com/pion/sdp/v3"
 
-	"epsfb/rx"
+	"epsfb/internal/policy"
 )
 
 // direction is an SDP direction attribute, as its author sees it.
@@ -25,7 +25,7 @@ const (
 var directions = map[string]direction{"inactive": inactive, "sendonly": sends, "recvonly": receives, "sendrecv": twoWay}
 
 // The values of Media-Type (TS 29.214 clause 5.3.19) for the media that the parser knows.
-var mediaTypes = map[string]rx.MediaType{"audio": 0, "video": 1, "application": 3, "text": 5, "message": 6}
+var mediaTypes = map[string]policy.MediaType{"audio": 0, "video": 1, "application": 3, "text": 5, "message": 6}
 
 // bandwidth is in bit/s.
 type bandwidth struct {
@@ -44,7 +44,7 @@ func (b bandwidth) avp() *uint32 {
 
 // stream is one m= section.
 type stream struct {
-	kind          rx.MediaType
+	kind          policy.MediaType
 	media, rtcp   netip.AddrPort // the address is zero where the SDP gives none
 	direction     direction
 	tcp, rtp, mux bool

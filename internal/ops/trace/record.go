@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"epsfb/internal/call"
+	"epsfb/internal/policy"
 	"epsfb/internal/radio"
-	"epsfb/rx"
 )
 
 const (
@@ -81,8 +81,8 @@ type event struct {
 	kind   eventKind
 	flags  flags
 	method uint8 // in methods
-	report rx.ReportKind
-	sign   rx.NoLocation
+	report policy.ReportKind
+	sign   policy.NoLocation
 	place  uint8 // in record.places, from 1
 }
 

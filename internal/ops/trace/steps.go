@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"epsfb/rx"
+	"epsfb/internal/policy"
 )
 
 // Party is a line of the ladder.
@@ -116,23 +116,23 @@ func aarStep(e *event) (s Step, remarks []string) {
 	return s, remarks
 }
 
-var signs = map[rx.NoLocation]string{
-	rx.AccessUnsupported: "the access cannot report a location",
-	rx.ReportingFailed:   "reporting failed",
-	rx.EmptyReport:       "no location in the report",
-	rx.NetLocNotAgreed:   "NetLoc not agreed",
+var signs = map[policy.NoLocation]string{
+	policy.AccessUnsupported: "the access cannot report a location",
+	policy.ReportingFailed:   "reporting failed",
+	policy.EmptyReport:       "no location in the report",
+	policy.NetLocNotAgreed:   "NetLoc not agreed",
 }
 
 func (r *record) reportStep(e *event) (s Step, remarks []string) {
 	s = Step{From: PCF, To: Sidecar, Message: "AAA"}
 	switch e.report {
-	case rx.Refused:
+	case policy.Refused:
 		remarks = []string{fmt.Sprintf("refused with %d", e.code)}
-	case rx.Lost:
+	case policy.Lost:
 		s.Message, remarks = "no AAA", []string{"the AAR was not delivered or not answered"}
-	case rx.ReAuth:
+	case policy.ReAuth:
 		s.Message = "RAR"
-	case rx.Aborted:
+	case policy.Aborted:
 		s.Message = "ASR"
 	default:
 	}

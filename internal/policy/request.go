@@ -1,4 +1,4 @@
-package rx
+package policy
 
 // Request is an AAR on a session that epsfb itself holds.
 type Request struct {

@@ -1,0 +1,45 @@
+package policy
+
+import (
+	"time"
+
+	"epsfb/internal/radio"
+)
+
+// ReportKind says which message a Report came from.
+type ReportKind uint8
+
+// The kinds of Report.
+const (
+	Accepted ReportKind = iota // a successful AAA
+	Refused                    // an AAA with a failure from the PCF
+	Lost                       // an AAR that could not be delivered or was never answered
+	ReAuth                     // a RAR
+	Aborted                    // an ASR
+)
+
+// NoLocation is a sign from the PCF that a location request will not be met.
+type NoLocation uint8
+
+// The signs that no location will come. The zero value is no such sign.
+const (
+	AccessUnsupported NoLocation = iota + 1 // NetLoc-Access-Support 0
+	ReportingFailed                         // action 14
+	EmptyReport                             // action 12 with neither cell nor tracking area that can be read
+	NetLocNotAgreed                         // no NetLoc from a peer that has never reported a location, or our request refused
+)
+
+// Report is what the PCF said about a session.
+type Report struct {
+	Session SessionID
+	Kind    ReportKind
+	// First marks the answer to the session's first AAR. If that is Refused or Lost, the session does not exist.
+	First  bool
+	Result uint32 // Result-Code or Experimental-Result-Code of an AAA
+
+	Location   radio.Location
+	LocatedAt  time.Time // User-Location-Info-Time, if it was sent
+	RAT        radio.RAT // from RAT-Type, if it was sent
+	Fallback   bool      // action 17
+	NoLocation NoLocation
+}

@@ -1,0 +1,59 @@
+package rx
+
+import "epsfb/internal/policy"
+
+// SessionID is a Diameter Session-Id.
+type SessionID = policy.SessionID
+
+// Binding is what ties a session to a UE and a call.
+type Binding = policy.Binding
+
+// Authorization describes an AAR of the P-CSCF.
+type Authorization = policy.Authorization
+
+// Subscription is what an AAR asks the PCF to report. The zero value adds nothing.
+type Subscription = policy.Subscription
+
+// Report is what the PCF said about a session.
+type Report = policy.Report
+
+// ReportKind says which message a Report came from.
+type ReportKind = policy.ReportKind
+
+// NoLocation is a sign from the PCF that a location request will not be met.
+type NoLocation = policy.NoLocation
+
+// Request is an AAR on a session that epsfb itself holds.
+type Request = policy.Request
+
+// Service is the service information of an AAR (TS 29.214 annex A).
+type Service = policy.Service
+
+// Media is a Media-Component-Description.
+type Media = policy.Media
+
+// MediaType is the value of the Media-Type AVP.
+type MediaType = policy.MediaType
+
+// FlowStatus is the value of the Flow-Status AVP.
+type FlowStatus = policy.FlowStatus
+
+// Flow is a Media-Sub-Component.
+type Flow = policy.Flow
+
+// The kinds of Report.
+const (
+	Accepted = policy.Accepted // a successful AAA
+	Refused  = policy.Refused  // an AAA with a failure from the PCF
+	Lost     = policy.Lost     // an AAR that could not be delivered or was never answered
+	ReAuth   = policy.ReAuth   // a RAR
+	Aborted  = policy.Aborted  // an ASR
+)
+
+// The signs that no location will come. The zero value is no such sign.
+const (
+	AccessUnsupported = policy.AccessUnsupported // the access network cannot report locations
+	ReportingFailed   = policy.ReportingFailed   // the PCF tried to get the location and failed
+	EmptyReport       = policy.EmptyReport       // a location report with neither cell nor tracking area that can be read
+	NetLocNotAgreed   = policy.NetLocNotAgreed   // the PCF did not agree to report locations
+)
