@@ -9,8 +9,8 @@ import (
 	"slices"
 	"time"
 
-	"epsfb/internal/cellfile"
-	"epsfb/internal/celltable"
+	"epsfb/cellmap/internal/cellfile"
+	"epsfb/cellmap/internal/celltable"
 	"epsfb/internal/radio"
 )
 

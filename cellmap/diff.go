@@ -7,7 +7,7 @@ import (
 	"io"
 	"slices"
 
-	"epsfb/internal/celltable"
+	"epsfb/cellmap/internal/celltable"
 	"epsfb/internal/radio"
 )
 

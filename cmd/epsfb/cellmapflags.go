@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"epsfb/cellmap"
-	"epsfb/internal/cellfile"
 	"epsfb/internal/config"
+	"epsfb/internal/radio"
 	"epsfb/internal/sheet"
 )
 
@@ -25,14 +25,14 @@ func newMapFlags(flags *flagSet, configUsage string) *mapFlags {
 	m := &mapFlags{columns: map[string]string{}}
 	flags.StringVar(&m.config, "config", "", configUsage)
 	flags.Func("base", "the `base` of ids without 0x: decimal or hex (default decimal)", func(s string) error {
-		hex, err := cellfile.ParseBase(s)
+		hex, err := cellmap.ParseBase(s)
 		m.changes = append(m.changes, func(o *cellmap.Options) { o.Hex = hex })
 		return err
 	})
 	flags.Func("gnb-id-length", "the `bits` in a gNB id, for rows that do not give them", func(s string) error {
 		bits, err := strconv.Atoi(s)
-		if err != nil || bits < cellfile.MinGNBIDLength || bits > cellfile.MaxGNBIDLength {
-			return fmt.Errorf("a gNB id has %d to %d bits", cellfile.MinGNBIDLength, cellfile.MaxGNBIDLength)
+		if err != nil || bits < radio.MinGNBIDLength || bits > radio.MaxGNBIDLength {
+			return fmt.Errorf("a gNB id has %d to %d bits", radio.MinGNBIDLength, radio.MaxGNBIDLength)
 		}
 		m.changes = append(m.changes, func(o *cellmap.Options) { o.GNBIDLength = bits })
 		return nil
@@ -47,7 +47,7 @@ func newMapFlags(flags *flagSet, configUsage string) *mapFlags {
 		if i < 0 {
 			return errors.New("write it as HEADER=COLUMN, such as CI=cell_id")
 		}
-		return cellfile.MapColumn(m.columns, s[:i], s[i+1:])
+		return cellmap.MapColumn(m.columns, s[:i], s[i+1:])
 	})
 	flags.Func("sheet", "the `name` of a sheet to read from a workbook; can be repeated (default all that are visible)", func(s string) error {
 		m.sheets = append(m.sheets, s)

@@ -9,7 +9,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"epsfb/cellmap"
-	"epsfb/internal/cellfile"
+	"epsfb/internal/radio"
 	"epsfb/internal/sheet"
 )
 
@@ -33,8 +33,8 @@ func (c *CellMap) read(s *section) {
 	if values(s, "file", &c.Files, s.file) && len(c.Files) == 0 {
 		s.fault("file", "names no file")
 	}
-	optional(s, "base", &c.Hex, cellfile.ParseBase)
-	optional(s, "gnb_id_length", &c.GNBIDLength, integer(cellfile.MinGNBIDLength, cellfile.MaxGNBIDLength))
+	optional(s, "base", &c.Hex, cellmap.ParseBase)
+	optional(s, "gnb_id_length", &c.GNBIDLength, integer(radio.MinGNBIDLength, radio.MaxGNBIDLength))
 	c.readColumns(s)
 	optional(s, "encoding", &c.Encoding, sheet.ParseEncoding)
 	values(s, "sheets", &c.Sheets, text)
@@ -66,7 +66,7 @@ func (c *CellMap) readColumns(s *section) {
 		var left, right string
 		name, line := s.name("columns"), pair[0].Line
 		if scalar(s.doc, name, line, resolve(pair[0]), &left, text) && scalar(s.doc, name, line, resolve(pair[1]), &right, text) {
-			if err := cellfile.MapColumn(c.Columns, left, right); err != nil {
+			if err := cellmap.MapColumn(c.Columns, left, right); err != nil {
 				s.doc.fault(line, name, "%v", err)
 			}
 		}
@@ -75,7 +75,7 @@ func (c *CellMap) readColumns(s *section) {
 
 func areaCode(s string) (string, error) {
 	s = strings.TrimSpace(s)
-	if err := cellfile.CheckCode(s); err != nil {
+	if err := cellmap.CheckCode(s); err != nil {
 		return "", fmt.Errorf("%q %w", s, err)
 	}
 	return s, nil

@@ -5,12 +5,12 @@ import (
 	"cmp"
 	"container/heap"
 	"encoding/csv"
+	"fmt"
 	"io"
 	"slices"
 	"strconv"
 	"sync"
 
-	"epsfb/internal/celltable"
 	"epsfb/internal/radio"
 )
 
@@ -21,11 +21,19 @@ type List struct {
 	mu      sync.Mutex
 	size    int
 	entries byWeight
-	index   map[celltable.Key]*entry
+	index   map[key]*entry
+}
+
+// key is a cell, or a tracking area that was reported without one.
+type key struct {
+	tacOnly bool
+	rat     radio.RAT
+	plmn    radio.PLMN
+	id      uint64
 }
 
 type entry struct {
-	key      celltable.Key
+	key      key
 	location radio.Location
 	weight   uint64 // with what it inherited
 	seen     uint64 // since it entered
@@ -34,20 +42,20 @@ type entry struct {
 
 // New returns a list of at most size cells.
 func New(size int) *List {
-	return &List{size: size, index: make(map[celltable.Key]*entry, size)}
+	return &List{size: size, index: make(map[key]*entry, size)}
 }
 
 // Note counts one sighting of a cell, or of a tracking area that was reported without one.
 // It never waits: a sighting while the list is busy goes uncounted, because a call must not be delayed for it.
 func (l *List) Note(at radio.Location) {
-	var key celltable.Key
+	var k key
 	switch {
 	case at.RAT != radio.NR && at.RAT != radio.LTE:
 		return
 	case at.HasCell():
-		key = celltable.NewKey(celltable.Cell, at.RAT, at.Cell.PLMN, uint64(at.Cell.ID))
-	case rowTAC(at) != celltable.NoTAC:
-		key = celltable.NewKey(celltable.TAC, at.RAT, at.TAI.PLMN, uint64(at.TAI.TAC))
+		k = key{rat: at.RAT, plmn: at.Cell.PLMN, id: uint64(at.Cell.ID)}
+	case hasRowTAC(at):
+		k = key{tacOnly: true, rat: at.RAT, plmn: at.TAI.PLMN, id: uint64(at.TAI.TAC)}
 	default:
 		return
 	}
@@ -55,7 +63,7 @@ func (l *List) Note(at radio.Location) {
 		return
 	}
 	defer l.mu.Unlock()
-	e := l.index[key]
+	e := l.index[k]
 	if e == nil {
 		if len(l.entries) < l.size {
 			e = &entry{}
@@ -64,7 +72,7 @@ func (l *List) Note(at radio.Location) {
 			e = l.entries[0]
 			delete(l.index, e.key)
 		}
-		e.key, e.seen, l.index[key] = key, 0, e
+		e.key, e.seen, l.index[k] = k, 0, e
 	}
 	e.location = at
 	e.weight++
@@ -72,12 +80,12 @@ func (l *List) Note(at radio.Location) {
 	heap.Fix(&l.entries, e.position)
 }
 
-// rowTAC leaves out the 24-bit TAC of E-UTRA on a 5G core, which an LTE row cannot hold.
-func rowTAC(at radio.Location) radio.TAC {
-	if !at.HasTAI() || at.RAT == radio.LTE && at.TAI.TAC > radio.MaxLTETAC {
-		return celltable.NoTAC
+// hasRowTAC leaves out the 24-bit TAC of E-UTRA on a 5G core, which an LTE row cannot hold.
+func hasRowTAC(at radio.Location) bool {
+	if at.RAT == radio.LTE && at.TAI.TAC > radio.MaxLTETAC {
+		return false
 	}
-	return at.TAI.TAC
+	return at.HasTAI()
 }
 
 // Forget drops the cells that are now mapped, which makes room for others.
@@ -101,12 +109,27 @@ func (l *List) WriteCSV(w io.Writer) error {
 		entries[i] = *e
 	}
 	l.mu.Unlock()
-	slices.SortFunc(entries, func(a, b entry) int { return cmp.Or(cmp.Compare(b.seen, a.seen), cmp.Compare(a.key, b.key)) })
+	slices.SortFunc(entries, func(a, b entry) int {
+		return cmp.Or(cmp.Compare(b.seen, a.seen), cmp.Compare(a.key.rat, b.key.rat), cmp.Compare(a.key.plmn, b.key.plmn), cmp.Compare(a.key.id, b.key.id))
+	})
 	rows := [][]string{{"rat", "mcc", "mnc", "tac", "cell_id", "area_code", "region_code", "seen"}}
 	for _, e := range entries {
-		rows = append(rows, append(e.key.Fields(rowTAC(e.location)), "", "", strconv.FormatUint(e.seen, 10)))
+		rows = append(rows, append(e.fields(), "", "", strconv.FormatUint(e.seen, 10)))
 	}
 	return csv.NewWriter(w).WriteAll(rows)
+}
+
+// fields returns the rat, mcc, mnc, tac and cell_id of a cell map row.
+func (e *entry) fields() []string {
+	var tac, cell string
+	if hasRowTAC(e.location) {
+		tac = fmt.Sprintf("0x%X", uint32(e.location.TAI.TAC))
+	}
+	if !e.key.tacOnly {
+		cell = fmt.Sprintf("0x%X", e.key.id)
+	}
+	plmn := e.key.plmn
+	return []string{e.key.rat.String(), fmt.Sprintf("%03d", plmn.MCC()), fmt.Sprintf("%0*d", plmn.MNCDigits(), plmn.MNC()), tac, cell}
 }
 
 type byWeight []*entry

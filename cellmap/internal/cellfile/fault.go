@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"epsfb/internal/celltable"
+	"epsfb/cellmap/internal/celltable"
 )
 
 // maxFaults is how many faults are listed. One more is gathered, to know that there are more.

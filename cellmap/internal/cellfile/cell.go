@@ -66,7 +66,7 @@ func (p *parser) nodeAndCell(rat radio.RAT, node role, bits int, what string) ui
 	if len(p.problems) > before || p.beginsWith(rat, id, node) || len(p.problems) > before {
 		return id
 	}
-	if id>>(nciLength-MinGNBIDLength) != 0 {
+	if id>>(nciLength-radio.MinGNBIDLength) != 0 {
 		p.disagree(colCell, node)
 		return 0
 	}
@@ -75,7 +75,7 @@ func (p *parser) nodeAndCell(rat radio.RAT, node role, bits int, what string) ui
 
 func (p *parser) checkParts(rat radio.RAT, full role, id uint64, node, local role) {
 	before := len(p.problems)
-	localID := p.number(local, p.values[local], nciLength-MinGNBIDLength, "a local id")
+	localID := p.number(local, p.values[local], nciLength-radio.MinGNBIDLength, "a local id")
 	if !p.beginsWith(rat, id, node) && len(p.problems) == before {
 		p.disagree(full, node)
 	} else if !isLocalPart(rat, localID, id) && len(p.problems) == before {
@@ -91,7 +91,7 @@ func (p *parser) disagree(r, with role) {
 // localLengths returns the fewest and the most bits that a local id can have.
 func localLengths(rat radio.RAT) (least, most int) {
 	if rat == radio.NR {
-		return nciLength - MaxGNBIDLength, nciLength - MinGNBIDLength
+		return nciLength - radio.MaxGNBIDLength, nciLength - radio.MinGNBIDLength
 	}
 	return eciLength - enbIDLength, eciLength - enbIDLength
 }
@@ -113,7 +113,7 @@ func (p *parser) beginsWith(rat radio.RAT, id uint64, node role) bool {
 			least, most = nciLength-length, nciLength-length
 		}
 	}
-	nodeID := p.number(node, p.values[node], MaxGNBIDLength, "a node id")
+	nodeID := p.number(node, p.values[node], radio.MaxGNBIDLength, "a node id")
 	for bits := least; bits <= most; bits++ {
 		// A small gNB id would also match the top of a local id, so it needs its length.
 		if id>>bits == nodeID && (least == most || id>>most != 0) {
@@ -145,8 +145,8 @@ func (p *parser) rowGNBLength() int {
 		return p.gnbLength
 	}
 	n, err := strconv.Atoi(decimal(s))
-	if err != nil || n < MinGNBIDLength || n > MaxGNBIDLength {
-		p.fail(colGNBLength, notA("gNB id length", s, fmt.Sprintf("write %d to %d, in decimal", MinGNBIDLength, MaxGNBIDLength)))
+	if err != nil || n < radio.MinGNBIDLength || n > radio.MaxGNBIDLength {
+		p.fail(colGNBLength, notA("gNB id length", s, fmt.Sprintf("write %d to %d, in decimal", radio.MinGNBIDLength, radio.MaxGNBIDLength)))
 		return 0
 	}
 	return n

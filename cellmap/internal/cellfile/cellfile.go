@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"epsfb/internal/celltable"
+	"epsfb/cellmap/internal/celltable"
 	"epsfb/internal/radio"
 	"epsfb/internal/sheet"
 )

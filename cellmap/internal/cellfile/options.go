@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"epsfb/internal/radio"
 	"epsfb/internal/sheet"
 )
 
@@ -19,8 +20,8 @@ type Options struct {
 }
 
 func (o *Options) check() (err error) {
-	if n := o.GNBIDLength; n != 0 && (n < MinGNBIDLength || n > MaxGNBIDLength) {
-		return fmt.Errorf("a gNB id has %d to %d bits, not %d", MinGNBIDLength, MaxGNBIDLength, n)
+	if n := o.GNBIDLength; n != 0 && (n < radio.MinGNBIDLength || n > radio.MaxGNBIDLength) {
+		return fmt.Errorf("a gNB id has %d to %d bits, not %d", radio.MinGNBIDLength, radio.MaxGNBIDLength, n)
 	}
 	if o.Encoding != "" {
 		o.Encoding, err = sheet.ParseEncoding(o.Encoding)

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"epsfb/internal/celltable"
+	"epsfb/cellmap/internal/celltable"
 	"epsfb/internal/sheet"
 )
 
