@@ -4,9 +4,11 @@ import (
 	"bufio"
 	"flag"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"runtime"
+	"runtime/debug"
 	"testing"
 
 	"epsfb/internal/radio"
@@ -68,5 +70,21 @@ func BenchmarkLookup(b *testing.B) {
 		if _, match := s.Lookup(plannedCell(i)); match != MatchCell {
 			b.Fatalf("cell %d: %s", i, match)
 		}
+	}
+}
+
+// BenchmarkReadSnapshot takes fresh memory from the system each time, as a new process does.
+func BenchmarkReadSnapshot(b *testing.B) {
+	data := snapshotOf(b, loaded(b, largeFile(b)))
+	f, err := os.Open(file(b, string(data)))
+	check(b, err)
+	defer f.Close()
+	size := int64(len(data))
+	for b.Loop() {
+		b.StopTimer()
+		debug.FreeOSMemory()
+		b.StartTimer()
+		_, err := ReadSnapshot(io.NewSectionReader(f, 0, size), size)
+		check(b, err)
 	}
 }

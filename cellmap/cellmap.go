@@ -51,6 +51,8 @@ type Options struct {
 type Map struct {
 	data     *cellfile.Result
 	fallback Area
+	settings string // see Options.fingerprint
+	loadedAt time.Time
 }
 
 // Load reads the files. Any fault in them refuses the whole map, and the error lists the first 20.
@@ -60,12 +62,8 @@ func load(ctx context.Context, o Options) (*Map, error) {
 	if len(o.Files) == 0 {
 		return nil, errors.New("no cell map file is named")
 	}
-	if o.Default != (Area{}) {
-		for _, code := range []string{o.Default.Code, o.Default.Region} {
-			if err := cellfile.CheckCode(code); err != nil {
-				return nil, fmt.Errorf("default area: %q %w", code, err)
-			}
-		}
+	if err := o.checkDefault(); err != nil {
+		return nil, err
 	}
 	data, err := cellfile.Read(ctx, o.Files, cellfile.Options{
 		Hex: o.Hex, GNBIDLength: o.GNBIDLength, Columns: o.Columns, Encoding: o.Encoding, Sheets: o.Sheets,
@@ -73,8 +71,33 @@ func load(ctx context.Context, o Options) (*Map, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Map{data: data, fallback: o.Default}, nil
+	return &Map{data: data, fallback: o.Default, settings: o.fingerprint(), loadedAt: time.Now()}, nil
 }
+
+func (o Options) checkDefault() error {
+	if o.Default == (Area{}) {
+		return nil
+	}
+	for _, code := range []string{o.Default.Code, o.Default.Region} {
+		if err := cellfile.CheckCode(code); err != nil {
+			return fmt.Errorf("default area: %q %w", code, err)
+		}
+	}
+	return nil
+}
+
+// fingerprint is equal for options that read the same files in the same way.
+func (o Options) fingerprint() string {
+	files := make([]string, len(o.Files))
+	for i, path := range o.Files {
+		files[i] = cellfile.Absolute(path)
+	}
+	return fmt.Sprintf("%q %t %d %q %q %q", files, o.Hex, o.GNBIDLength, o.Columns, o.Encoding, o.Sheets)
+}
+
+// LoadedWith reports whether o names the files that m was read from, and reads them in the same way. It does not look
+// at the files, nor compare Default.
+func (m *Map) LoadedWith(o Options) bool { return m.settings == o.fingerprint() }
 
 // Lookup returns the area of the most specific row that covers l.
 // The cell and the tracking area are each sought under their own PLMN.

@@ -36,7 +36,7 @@ type Store struct {
 type Status struct {
 	Rows     int
 	Counts   Counts
-	LoadedAt time.Time
+	LoadedAt time.Time // when the files were read, also for a map from a snapshot
 	LoadTime time.Duration
 
 	LastReloadOK  bool // true before the first reload
@@ -47,12 +47,12 @@ type Status struct {
 
 // Open loads the first map.
 func Open(o Options) (*Store, error) {
-	o.MaxShrink, o.Settle = cmp.Or(o.MaxShrink, defaultMaxShrink), cmp.Or(o.Settle, defaultSettle)
-	if !(o.MaxShrink > 0 && o.MaxShrink <= 1) || o.Settle < time.Millisecond {
-		return nil, fmt.Errorf("MaxShrink %v must be from 0 to 1, and Settle %v at least 1ms", o.MaxShrink, o.Settle)
+	s, err := newStore(o)
+	if err != nil {
+		return nil, err
 	}
 	// If the files change meanwhile, Watch sees that they differ from these stamps.
-	s := &Store{options: o, tried: stat(o.Files)}
+	s.tried = stat(o.Files)
 	began := time.Now()
 	m, err := Load(o)
 	if err != nil {
@@ -61,6 +61,34 @@ func Open(o Options) (*Store, error) {
 	s.serve(m, began, Status{})
 	return s, nil
 }
+
+// OpenFrom serves m, which is usually from [ReadSnapshot], with the default area of o. It reads no file. The next
+// Reload reads them, and so does Watch, whether or not they have changed. Either guards m as any map in service.
+func OpenFrom(m *Map, o Options) (*Store, error) {
+	s, err := newStore(o)
+	if err != nil {
+		return nil, err
+	}
+	if err := o.checkDefault(); err != nil {
+		return nil, err
+	}
+	own := *m
+	own.fallback = o.Default
+	s.serve(&own, time.Now(), Status{})
+	return s, nil
+}
+
+func newStore(o Options) (*Store, error) {
+	o.MaxShrink, o.Settle = cmp.Or(o.MaxShrink, defaultMaxShrink), cmp.Or(o.Settle, defaultSettle)
+	isShare := o.MaxShrink > 0 && o.MaxShrink <= 1
+	if !isShare || o.Settle < time.Millisecond {
+		return nil, fmt.Errorf("MaxShrink %v must be from 0 to 1, and Settle %v at least 1ms", o.MaxShrink, o.Settle)
+	}
+	return &Store{options: o}, nil
+}
+
+// Map returns the map in service.
+func (s *Store) Map() *Map { return s.current.Load() }
 
 // Lookup is [Map.Lookup] on the map in service. It takes no lock and allocates nothing.
 func (s *Store) Lookup(l radio.Location) (Area, Match) { return s.current.Load().Lookup(l) }
@@ -110,8 +138,8 @@ func (s *Store) reload(ctx context.Context, files stamps, force bool) error {
 // checkWhole judges each file alone, or the loss of a small province would hide in a national total.
 func (s *Store) checkWhole(m *Map) error {
 	old := s.current.Load().data
-	for i, f := range m.data.Files {
-		if had := old.Files[i].Rows; float64(had-f.Rows)/float64(had) > s.options.MaxShrink {
+	for _, f := range m.data.Files {
+		if had := old.File(f.Absolute).Rows; had > 0 && float64(had-f.Rows)/float64(had) > s.options.MaxShrink {
 			return fmt.Errorf("%s: shrank from %d rows to %d, by more than %.4g%%; if that is meant, force the reload (POST /-/reload?force=true)",
 				f.Path, had, f.Rows, 100*s.options.MaxShrink)
 		}
@@ -121,7 +149,7 @@ func (s *Store) checkWhole(m *Map) error {
 
 func (s *Store) serve(m *Map, began time.Time, status Status) {
 	status.Rows, status.Counts = m.Rows(), Counts(m.data.Counts)
-	status.LoadedAt, status.LoadTime = time.Now(), time.Since(began)
+	status.LoadedAt, status.LoadTime = m.loadedAt, time.Since(began)
 	status.LastReloadOK, status.LastError = true, nil
 	s.current.Store(m)
 	s.status.Store(&status)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -31,15 +32,23 @@ type Source struct {
 
 // File is one of the files.
 type File struct {
-	Path   string
-	Rows   int
-	widths [roles]int // of the longest value in each column
+	Path     string
+	Absolute string // the path by which another process knows it
+	Rows     int
+	Widths   map[string]int // of the longest value in each column, by the column's own name
+
+	widths [roles]int
 	tail   *tail
 }
 
 // Result is what a set of files holds.
 type Result struct {
-	Table    *celltable.Table
+	Table *celltable.Table
+	Report
+}
+
+// Report is all of a Result but its table. Snapshots store its exported fields by name, so they are never renamed.
+type Report struct {
 	Areas    []Area // indexed by a row's Area
 	Counts   Counts
 	Files    []File
@@ -96,7 +105,7 @@ func read(ctx context.Context, paths []string, o Options, lineLimit int) (*Resul
 
 // file reports whether reading should go on.
 func (r *reader) file(ctx context.Context, path string) bool {
-	file := File{Path: path}
+	file := File{Path: path, Absolute: Absolute(path), Widths: map[string]int{}}
 	before := len(r.faults)
 	var passedOver faults
 	o := sheet.Options{
@@ -127,8 +136,29 @@ func (r *reader) file(ctx context.Context, path string) bool {
 	if t := file.tail; t != nil && t.width < file.widths[t.role] {
 		r.Warnings = append(r.Warnings, t.doubt()+"; if it is whole, end the line")
 	}
+	for column := colRAT; column < roles; column++ {
+		file.Widths[column.String()] = file.widths[column]
+	}
 	r.Files = append(r.Files, file)
 	return true
+}
+
+// Absolute returns path from the root, or as it is if the working directory is gone.
+func Absolute(path string) string {
+	if absolute, err := filepath.Abs(path); err == nil {
+		return absolute
+	}
+	return path
+}
+
+// File returns the file with this absolute path, or one without rows if the map has none such.
+func (r *Report) File(absolute string) File {
+	for _, f := range r.Files {
+		if f.Absolute == absolute {
+			return f
+		}
+	}
+	return File{}
 }
 
 // add reports whether the row's area is new.

@@ -28,10 +28,10 @@ func newTail(place string, r row, column role, value string) *tail {
 	return &tail{place, r, column, len(value)}
 }
 
-// CheckTails refuses a last row that may be cut short, unless old, read from the same paths, already says the same.
+// CheckTails refuses a last row that may be cut short, unless old already says the same.
 func (r *Result) CheckTails(old *Result) error {
-	for i, f := range r.Files {
-		if t := f.tail; t != nil && t.width < max(f.widths[t.role], old.Files[i].widths[t.role]) && !old.agrees(t.row) {
+	for _, f := range r.Files {
+		if t := f.tail; t != nil && t.width < max(f.widths[t.role], old.File(f.Absolute).Widths[t.role.String()]) && !old.agrees(t.row) {
 			return fmt.Errorf("%s; if it is whole, end the line or force the reload", t.doubt())
 		}
 	}
