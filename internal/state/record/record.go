@@ -1,0 +1,167 @@
+// Package record is the encoding of all that epsfb stores about calls. One function names the fields of a type, and
+// serves both to write and to read it:
+//
+//	func (p *party) fields(c *record.Codec) {
+//		record.Text(c, 1, &p.address)
+//		record.Int(c, 2, &p.cseq)
+//	}
+//
+// The bytes are the wire format of Protocol Buffers. A reader skips the fields that it does not know, and leaves alone
+// those that are absent, so releases can read each other's records while they keep three rules: a function names its
+// fields in rising order, a number never gets a new meaning, and neither does a value of an enumeration.
+//
+// Writing allocates nothing once the buffer has grown. Reading copies, so a value never points into the record.
+package record
+
+import (
+	"errors"
+	"fmt"
+
+	"google.golang.org/protobuf/encoding/protowire"
+)
+
+// Number names a field within its record or group. It starts at 1.
+type Number = protowire.Number
+
+// Codec writes or reads one record. The zero value writes.
+type Codec struct {
+	data    []byte // written so far, or still to be read
+	reading bool
+	last    Number // the field named last, in this group
+	keys    []uint32
+	err     error
+}
+
+// Append appends the record that fields describes to dst.
+func Append(dst []byte, fields func(*Codec)) []byte {
+	c := Codec{data: dst}
+	fields(&c)
+	return c.data
+}
+
+// Read fills the values that fields names, which should be zero, from data.
+func Read(data []byte, fields func(*Codec)) error {
+	c := Codec{data: data, reading: true}
+	fields(&c)
+	return c.err
+}
+
+// Write returns the record that fields describes, and the hashes of its keys. Both are valid until the next Write.
+func (c *Codec) Write(fields func(*Codec)) (data []byte, keys []uint32) {
+	*c = Codec{data: c.data[:0], keys: c.keys[:0]}
+	fields(c)
+	return c.data, c.keys
+}
+
+// Reading reports whether values are being filled in, for a field that is stored in another form than it is kept in.
+func (c *Codec) Reading() bool { return c.reading }
+
+// Fail makes the record that is being read count as damaged.
+func (c *Codec) Fail(err error) {
+	if c.reading && c.err == nil {
+		c.err, c.data = err, nil
+	}
+}
+
+// name panics on a mistake in the fields function, which would otherwise lose a field without a sign.
+func (c *Codec) name(n Number) {
+	if n <= c.last {
+		panic(fmt.Sprintf("record: field %d is named after field %d", n, c.last))
+	}
+	c.last = n
+}
+
+func (c *Codec) tag(n Number, t protowire.Type) { c.data = protowire.AppendTag(c.data, n, t) }
+
+var errType = errors.New("a field has the wrong type")
+
+// seek moves to the value of field n, and reports whether there is one.
+func (c *Codec) seek(n Number, want protowire.Type) bool {
+	for len(c.data) > 0 {
+		number, t, size := protowire.ConsumeTag(c.data)
+		if size >= 0 && t == protowire.EndGroupType {
+			return false
+		}
+		if number > n || !c.advance(size) {
+			return false
+		}
+		if number == n {
+			if t != want {
+				c.Fail(errType)
+			}
+			return t == want
+		}
+		c.advance(protowire.ConsumeFieldValue(number, t, c.data))
+	}
+	return false
+}
+
+// advance takes what a Consume function of protowire returned.
+func (c *Codec) advance(size int) bool {
+	if size < 0 {
+		c.Fail(protowire.ParseError(size))
+		return false
+	}
+	c.data = c.data[size:]
+	return true
+}
+
+// enter begins a group. When reading it reports whether there is one.
+func (c *Codec) enter(n Number) bool {
+	if !c.reading {
+		c.tag(n, protowire.StartGroupType)
+	} else if !c.seek(n, protowire.StartGroupType) {
+		return false
+	}
+	c.last = 0
+	return true
+}
+
+func (c *Codec) leave(n Number) {
+	c.last = n
+	if c.reading {
+		_, size := protowire.ConsumeGroup(n, c.data)
+		c.advance(size)
+	} else {
+		c.tag(n, protowire.EndGroupType)
+	}
+}
+
+// Group is a nested record, whose fields are numbered from 1 again.
+func Group(c *Codec, n Number, fields func(*Codec)) {
+	if c.name(n); c.enter(n) {
+		fields(c)
+		c.leave(n)
+	}
+}
+
+// Optional is a nested record that may be nil. fields is typically a method expression, such as (*party).fields.
+func Optional[T any](c *Codec, n Number, p **T, fields func(*T, *Codec)) {
+	c.name(n)
+	if !c.reading && *p == nil {
+		return
+	}
+	if !c.enter(n) {
+		return
+	}
+	if c.reading {
+		*p = new(T)
+	}
+	fields(*p, c)
+	c.leave(n)
+}
+
+// List is a slice of nested records.
+func List[S ~[]T, T any](c *Codec, n Number, list *S, fields func(*T, *Codec)) {
+	c.name(n)
+	for i := 0; c.reading || i < len(*list); i++ {
+		if !c.enter(n) {
+			return
+		}
+		if c.reading {
+			*list = append((*list)[:i], *new(T))
+		}
+		fields(&(*list)[i], c)
+		c.leave(n)
+	}
+}
