@@ -17,7 +17,10 @@ import (
 )
 
 func simCommand(args []string, stdout, stderr io.Writer) error {
-	nodes := []command{{"pcf", "a PCF that reports cells and EPS fallback over Rx", simPCFCommand}}
+	nodes := []command{
+		{"pcf", "a PCF that reports cells and EPS fallback over Rx", simPCFCommand},
+		{"call", "one call through a running sidecar, and the location that reached the core", simCallCommand},
+	}
 	return dispatch("epsfb sim", nodes, "epsfb sim pcf --listen 127.0.0.1:3869", args, stdout, stderr)
 }
 
@@ -45,17 +48,17 @@ func simPCFOptions(args []string, stdout, stderr io.Writer) (sim.PCFOptions, err
 		synopsis: "[flags]",
 		about: "Answer Rx over TCP as a PCF would, until interrupted, and log each request. It accepts any peer and any UE address,\n" +
 			"and puts every UE in the same two cells. It is for labs: it reserves no bearer.",
-		example: "epsfb sim pcf --listen 127.0.0.1:3869\nepsfb sim pcf --core legacy --fallback 2s",
+		example: "epsfb sim pcf --listen 127.0.0.1:3869\nepsfb sim pcf --core standard --fallback 2s",
 	})
 	opts := sim.PCFOptions{Delays: sim.PaperDelays(), Log: zap.NewNop()}
-	phone := sim.PaperPhone(sim.Fallback)
 	listen := flags.String("listen", "127.0.0.1:3869", "the `address` to listen on; port 0 takes a free one")
 	flags.StringVar(&opts.Identity.Host, "origin-host", "pcf."+sim.Realm, "its Diameter `name`")
 	flags.StringVar(&opts.Identity.Realm, "origin-realm", sim.Realm, "its Diameter `realm`")
-	core := flags.String("core", "upgraded", "the `kind` of 5G core: upgraded, legacy (only the late 4G report) or silent (no report)")
-	voice := flags.String("phone", "fallback", "the `kind` of every phone: fallback, vonr or volte")
-	nr := flags.String("nr-cell", phone.NR.String(), "the 5G `cell`, as utran-cell-id-3gpp")
-	lte := flags.String("lte-cell", phone.LTE.String(), "the 4G `cell`, as utran-cell-id-3gpp")
+	core := flags.String("core", "upgraded", "the `kind` of 5G core: standard (as specified), upgraded (reports the 5G cell as a\n"+
+		"\tfallback starts), legacy (standard, without EPS_FALLBACK) or silent (no report)")
+	withoutMedia := flags.String("without-media", "accept", "the `fate` of an AAR that only asks for the location: accept, signalling (only\n"+
+		"\tthat form is accepted), refuse, no-report or ignore")
+	readPhone := phoneFlags(flags)
 	flags.BoolVar(&opts.CellWithFallback, "cell-with-fallback", false, "send action 17 when the fallback ends, with the 4G cell, not when it starts")
 	quiet := flags.Bool("quiet", false, "log nothing")
 	opts.Delays.PCFFlags(flags.FlagSet)
@@ -64,24 +67,22 @@ func simPCFOptions(args []string, stdout, stderr io.Writer) (sim.PCFOptions, err
 		return opts, err
 	}
 
-	var known bool
 	if opts.Listen, err = netip.ParseAddrPort(*listen); err != nil {
 		return opts, flags.usageErrorf("--listen is %q, but must be an IP address and port, such as 127.0.0.1:3869", *listen)
 	}
 	if opts.Identity.Host == "" || opts.Identity.Realm == "" {
 		return opts, flags.usageErrorf("--origin-host and --origin-realm cannot be empty")
 	}
-	if phone.Core, known = map[string]sim.Core{"upgraded": sim.Upgraded, "legacy": sim.Legacy, "silent": sim.Silent}[*core]; !known {
-		return opts, flags.usageErrorf("--core is %q, but must be upgraded, legacy or silent", *core)
+	phone, err := readPhone()
+	if err != nil {
+		return opts, err
 	}
-	if phone.Voice, known = map[string]sim.Voice{"fallback": sim.Fallback, "vonr": sim.VoNR, "volte": sim.VoLTE}[*voice]; !known {
-		return opts, flags.usageErrorf("--phone is %q, but must be fallback, vonr or volte", *voice)
+	var known bool
+	if phone.Core, known = simCores[*core]; !known {
+		return opts, flags.usageErrorf("--core is %q, but must be standard, upgraded, legacy or silent", *core)
 	}
-	if phone.NR, err = rxwire.ParseCell(*nr); err != nil || !phone.NR.NR() {
-		return opts, flags.usageErrorf("--nr-cell is %q, but must be MCC, MNC, 6 hex digits of TAC and 9 of cell", *nr)
-	}
-	if phone.LTE, err = rxwire.ParseCell(*lte); err != nil || phone.LTE.NR() {
-		return opts, flags.usageErrorf("--lte-cell is %q, but must be MCC, MNC, 4 hex digits of TAC and 7 of cell", *lte)
+	if phone.WithoutMedia, known = simFates[*withoutMedia]; !known {
+		return opts, flags.usageErrorf("--without-media is %q, but must be accept, signalling, refuse, no-report or ignore", *withoutMedia)
 	}
 	phone.Move = opts.Delays.Fallback
 	opts.Phone = func(netip.Addr) (sim.Phone, bool) { return phone, true }
@@ -90,4 +91,35 @@ func simPCFOptions(args []string, stdout, stderr io.Writer) (sim.PCFOptions, err
 		opts.Log = zap.New(zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(stderr)), zap.InfoLevel))
 	}
 	return opts, nil
+}
+
+var (
+	simCores  = map[string]sim.Core{"standard": sim.Standard, "upgraded": sim.Upgraded, "legacy": sim.Legacy, "silent": sim.Silent}
+	simVoices = map[string]sim.Voice{"fallback": sim.Fallback, "vonr": sim.VoNR, "volte": sim.VoLTE}
+	simFates  = map[string]sim.WithoutMedia{
+		"accept": sim.Accept, "signalling": sim.AcceptSignalling, "refuse": sim.Refuse, "no-report": sim.AcceptAndNeverReport,
+		"ignore": sim.Ignore,
+	}
+)
+
+// phoneFlags adds the flags that describe a phone. The function that it returns reads them once they are parsed.
+func phoneFlags(flags *flagSet) func() (sim.Phone, error) {
+	phone := sim.PaperPhone(sim.Fallback)
+	voice := flags.String("phone", "fallback", "the `kind` of phone: fallback, vonr or volte")
+	nr := flags.String("nr-cell", phone.NR.String(), "the 5G `cell`, as utran-cell-id-3gpp")
+	lte := flags.String("lte-cell", phone.LTE.String(), "the 4G `cell`, as utran-cell-id-3gpp")
+	return func() (sim.Phone, error) {
+		var known bool
+		var err error
+		if phone.Voice, known = simVoices[*voice]; !known {
+			return phone, flags.usageErrorf("--phone is %q, but must be fallback, vonr or volte", *voice)
+		}
+		if phone.NR, err = rxwire.ParseCell(*nr); err != nil || !phone.NR.NR() {
+			return phone, flags.usageErrorf("--nr-cell is %q, but must be MCC, MNC, 6 hex digits of TAC and 9 of cell", *nr)
+		}
+		if phone.LTE, err = rxwire.ParseCell(*lte); err != nil || phone.LTE.NR() {
+			return phone, flags.usageErrorf("--lte-cell is %q, but must be MCC, MNC, 4 hex digits of TAC and 7 of cell", *lte)
+		}
+		return phone, nil
+	}
 }

@@ -31,6 +31,7 @@ func (n *Network) atCore(c *call, m *sipwire.Message, from netip.AddrPort) {
 	switch {
 	case m.Method == "INVITE" && callee.invite == nil:
 		callee.invite, callee.upstream = m, from
+		c.atCore.Store(true)
 		n.send(c, NodeCore, n.respond(c, 100), from)
 		n.after(c, delays.Progress, func() {
 			n.insist(c, n.respond(c, 183).Add("Require", "100rel").Add("RSeq", "1").SDP(sipwire.Voice(farMedia, 30000)))

@@ -80,3 +80,14 @@ func describeRAR(cell rxwire.Cell, actions []uint32) string {
 		return fmt.Sprintf("actions %v, 4G cell %s", actions, cell)
 	}
 }
+
+func describeAtPCSCF(m *rxwire.Message) string {
+	switch {
+	case m.IsRequest():
+		return describeRAR(m.Cell(), m.Actions())
+	case m.Result() != rxwire.Success:
+		return fmt.Sprint("result ", m.Result())
+	default:
+		return ""
+	}
+}

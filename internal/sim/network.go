@@ -1,10 +1,13 @@
 package sim
 
 import (
+	"cmp"
+	"context"
 	"math/rand/v2"
 	"net/netip"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -32,6 +35,14 @@ type Options struct {
 	Delays Delays
 	// Loss is the share of SIP datagrams that each node loses, both sent and received.
 	Loss float64
+	// Lockstep, if set, takes the machine's speed out of a call's outcome, so that a test can say exactly what it must be.
+	// A fallback whose 5G cell was reported ends only once the INVITE is at the core, and its phone sends the PRACK only
+	// once a report of the 4G cell has been answered. Neither waits for longer than this.
+	Lockstep time.Duration
+	// Core is where the IMS core listens, and the P-CSCF takes a free port beside it. Zero is a free port on loopback.
+	Core netip.AddrPort
+	// NoPCF leaves the PCF out, for a sidecar that has another. A phone then falls back in its own Move, unseen.
+	NoPCF bool
 }
 
 // Call describes a call to place.
@@ -53,7 +64,11 @@ type Result struct {
 	// Setup is the time at the P-CSCF from the phone's INVITE to the 180. It is 0 if the 180 was lost.
 	Setup time.Duration
 	// PANI holds, by method, the P-Access-Network-Info values that reached the core.
-	PANI   map[string][]string
+	PANI map[string][]string
+	// FirstReport is the first cell that the PCF reported for the phone, on any session.
+	FirstReport rxwire.Cell
+	// Lost counts the call's datagrams that Options.Loss took.
+	Lost   int
 	Events []Event
 }
 
@@ -66,7 +81,7 @@ type Network struct {
 
 	clock   clock
 	nextHop netip.AddrPort
-	rx      *rxwire.Link
+	rx      *rxClient
 	calls   map[string]*call // by Call-ID, which is also the tail of the Session-Id
 	serial  int
 	dice    *rand.Rand
@@ -82,16 +97,37 @@ type call struct {
 	over   bool
 	caller caller
 	callee callee
+
+	// The PCF uses these under its own lock.
+	firstReport atomic.Pointer[rxwire.Cell]
+	atCore      atomic.Bool
 }
+
+var anyLoopbackPort = netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), 0)
 
 // Start starts the nodes. Connect must follow before a call is placed.
 func Start(opts Options) (*Network, error) {
 	n := &Network{opts: opts, calls: map[string]*call{}, dice: rand.New(rand.NewPCG(1, 2))}
-	loopback := netip.AddrFrom4([4]byte{127, 0, 0, 1})
+	core := cmp.Or(opts.Core, anyLoopbackPort)
 	var err error
-	n.pcf, err = StartPCF(PCFOptions{
-		Listen: netip.AddrPortFrom(loopback, 0), Identity: rxwire.Identity{Host: "pcf." + Realm, Realm: Realm},
-		Delays: opts.Delays, Log: zap.NewNop(),
+	n.core, err = sipwire.ListenAt("udp", core, n.receiver(NodeCore, n.atCore))
+	if err == nil {
+		n.pcscf, err = sipwire.Listen("udp", core.Addr(), n.receiver(NodePCSCF, n.atPCSCF))
+	}
+	if err == nil && !opts.NoPCF {
+		n.pcf, err = StartPCF(n.pcfOptions())
+	}
+	if err != nil {
+		n.Close()
+		return nil, err
+	}
+	return n, nil
+}
+
+func (n *Network) pcfOptions() PCFOptions {
+	opts := PCFOptions{
+		Listen: anyLoopbackPort, Identity: rxwire.Identity{Host: "pcf." + Realm, Realm: Realm},
+		Delays: n.opts.Delays, Log: zap.NewNop(),
 		Phone: func(ue netip.Addr) (Phone, bool) {
 			if c := n.callOf(ue); c != nil {
 				return c.Phone, true
@@ -103,20 +139,19 @@ func Start(opts Options) (*Network, error) {
 				c.trace.add(e)
 			}
 		},
-	})
-	if err != nil {
-		return nil, err
+		reported: func(ue netip.Addr, cell rxwire.Cell) {
+			if c := n.callOf(ue); c != nil {
+				c.firstReport.CompareAndSwap(nil, &cell)
+			}
+		},
 	}
-	if n.pcscf, err = sipwire.Listen("udp", loopback, n.receiver(NodePCSCF, n.atPCSCF)); err != nil {
-		n.pcf.Close()
-		return nil, err
+	if n.opts.Lockstep > 0 {
+		opts.lockstep = func(ue netip.Addr) (func() bool, time.Duration) {
+			c := n.callOf(ue)
+			return func() bool { return c == nil || c.firstReport.Load() == nil || c.atCore.Load() }, n.opts.Lockstep
+		}
 	}
-	if n.core, err = sipwire.Listen("udp", loopback, n.receiver(NodeCore, n.atCore)); err != nil {
-		n.pcf.Close()
-		n.pcscf.Close()
-		return nil, err
-	}
-	return n, nil
+	return opts
 }
 
 // PCF is the network's PCF.
@@ -126,7 +161,7 @@ func (n *Network) PCF() *PCF { return n.pcf }
 func (n *Network) CoreAddr() netip.AddrPort { return n.core.Addr() }
 
 // Connect points the P-CSCF at its next hops: a sidecar, or CoreAddr and the PCF. The Rx address may be zero if every
-// call's Authorize is Never.
+// call's Authorize is Never. If it fails it may be called again.
 func (n *Network) Connect(sip, rx netip.AddrPort) error {
 	n.clock.Lock()
 	defer n.clock.Unlock()
@@ -135,19 +170,61 @@ func (n *Network) Connect(sip, rx netip.AddrPort) error {
 		return nil
 	}
 	var err error
-	n.rx, err = rxwire.Dial(rx, rxwire.Identity{Host: pcscfHost, Realm: Realm}, n.fromPCF)
+	n.rx, err = dialRx(&n.clock, rx, n.fromPCF)
 	return err
+}
+
+// AwaitPCF returns once a request of the P-CSCF's has reached a PCF. That request is an STR for a session that nobody has.
+func (n *Network) AwaitPCF(ctx context.Context) error {
+	reached := make(chan struct{})
+	n.clock.Lock()
+	n.rx.send(&rxRequest{
+		command: rxwire.SessionTermination, session: sessionPrefix + "none",
+		avps: rxwire.AVPs{rxwire.TerminationCause.Number(rxwire.Logout)}, delivered: func() { close(reached) },
+	})
+	n.clock.Unlock()
+	select {
+	case <-reached:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// AwaitAnswers returns once the P-CSCF has no Rx request that waits for its answer, or after limit.
+func (n *Network) AwaitAnswers(limit time.Duration) {
+	done := make(chan struct{})
+	n.clock.Lock()
+	n.clock.when(func() bool { return n.rx == nil || len(n.rx.pending) == 0 }, limit, func() { close(done) })
+	n.clock.Unlock()
+	<-done
+}
+
+// RxLinksOpened counts the P-CSCF's Rx links that have ever come up.
+func (n *Network) RxLinksOpened() int {
+	n.clock.Lock()
+	defer n.clock.Unlock()
+	if n.rx == nil {
+		return 0
+	}
+	return n.rx.opened
 }
 
 // Close stops the nodes. Calls in progress get no Result.
 func (n *Network) Close() {
 	n.clock.stop()
 	if n.rx != nil {
-		n.rx.Close()
+		n.rx.close()
 	}
-	n.pcscf.Close()
-	n.core.Close()
-	n.pcf.Close()
+	if n.pcscf != nil {
+		n.pcscf.Close()
+	}
+	if n.core != nil {
+		n.core.Close()
+	}
+	if n.pcf != nil {
+		n.pcf.Close()
+	}
 }
 
 // Place starts a call and returns at once. It calls done once, when the call is over. That must neither block nor call
@@ -185,11 +262,14 @@ func (n *Network) finish(c *call, err error) {
 	delete(n.calls, c.id)
 	n.callers.Delete(pduAddress(c.Phone.Addr.Addr()))
 	c.Err, c.Events = err, c.trace.list()
+	if cell := c.firstReport.Load(); cell != nil {
+		c.FirstReport = *cell
+	}
 	c.done(c.Result)
 }
 
 // after runs a step of a call later, unless the call is over by then.
-func (n *Network) after(c *call, d time.Duration, step func()) *time.Timer {
+func (n *Network) after(c *call, d time.Duration, step func()) *timer {
 	return n.clock.after(d, func() {
 		if !c.over {
 			step()
@@ -197,14 +277,20 @@ func (n *Network) after(c *call, d time.Duration, step func()) *time.Timer {
 	})
 }
 
-func (n *Network) lost() bool { return n.opts.Loss > 0 && n.dice.Float64() < n.opts.Loss }
+func (n *Network) loses(c *call) bool {
+	if n.opts.Loss == 0 || n.dice.Float64() >= n.opts.Loss {
+		return false
+	}
+	c.Lost++
+	return true
+}
 
 func (n *Network) receiver(at Node, handle func(*call, *sipwire.Message, netip.AddrPort)) func(*sipwire.Message, netip.AddrPort) {
 	return func(m *sipwire.Message, from netip.AddrPort) {
 		n.clock.Lock()
 		defer n.clock.Unlock()
 		c := n.calls[m.Get("Call-ID")]
-		if c == nil || n.clock.stopped || n.lost() {
+		if c == nil || n.clock.stopped || n.loses(c) {
 			return
 		}
 		if c.trace != nil {
@@ -222,7 +308,7 @@ func (n *Network) send(c *call, from Node, m *sipwire.Message, to netip.AddrPort
 	if from == NodeCore {
 		socket = n.core
 	}
-	if !n.lost() {
+	if !n.loses(c) {
 		_ = socket.Send(m.Bytes(), to) // a datagram that cannot be sent is one more lost
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 )
 
@@ -102,4 +103,42 @@ func TestRetransmissionCarriesCallsThroughLoss(t *testing.T) {
 	if !slices.ContainsFunc(results, func(r Result) bool { return r.Setup > t1 }) {
 		t.Error("no call waited for a retransmission, so nothing was lost")
 	}
+}
+
+func TestPCSCFConnectsAgainAndRepeatsAnAARThatHadNoAnswer(t *testing.T) {
+	t.Parallel()
+	d := quick()
+	d.Answer, d.Report = 300*ms, 300*ms
+	n := direct(t, Options{Delays: d})
+	done := make(chan Result, 1)
+	n.Place(Call{Phone: PaperPhone(VoNR), Dial: "tel:110", Hold: true}, func(r Result) { done <- r })
+	for n.PCF().Sessions() == 0 {
+		time.Sleep(ms)
+	}
+	n.PCF().Restart()
+	r := <-done
+	if r.Err != nil || r.FirstReport != r.Phone.NR || n.RxLinksOpened() > 2 || !strings.Contains(r.PANI["INVITE"][1], r.Phone.NR.String()) {
+		t.Errorf("%d links, and the call ended as %+v", n.RxLinksOpened(), r)
+	}
+}
+
+func TestTimersRunInTheOrderOfTheirDeadlinesAfterAStall(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var c clock
+		var ran []int
+		c.Lock()
+		for _, wait := range []int{3, 1, 4, 2} {
+			timer := c.after(time.Duration(wait)*ms, func() { ran = append(ran, wait) })
+			if wait == 2 {
+				timer.stop()
+			}
+		}
+		c.alarm.Reset(10 * ms) // as if the process had not run until then
+		c.Unlock()
+		time.Sleep(20 * ms)
+		c.stop()
+		if !slices.Equal(ran, []int{1, 3, 4}) {
+			t.Errorf("ran %v", ran)
+		}
+	})
 }

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"maps"
 	"net/netip"
 	"slices"
 	"sync/atomic"
@@ -21,9 +22,13 @@ type PCFOptions struct {
 	CellWithFallback bool
 	// Phone finds the phone that has an address.
 	Phone func(netip.Addr) (Phone, bool)
-	// Observe, if set, hears each report and each location request. It must not call the PCF.
+	// Observe, if set, hears each AAR, AAA, RAR and STR. It must not call the PCF.
 	Observe func(ue netip.Addr, e Event)
 	Log     *zap.Logger
+
+	// reported and lockstep let a Network follow its calls. Both are called with the PCF's lock held.
+	reported func(ue netip.Addr, cell rxwire.Cell)
+	lockstep func(ue netip.Addr) (mayArrive func() bool, limit time.Duration)
 }
 
 // maxSessions bounds the memory that AFs which never send an STR can take.
@@ -38,15 +43,8 @@ type PCF struct {
 	clock    clock
 	sessions map[string]*session
 	radios   map[netip.Addr]*radio
-}
-
-// radio is where a phone is. All its sessions share it.
-type radio struct {
-	phone    Phone
-	cell     rxwire.Cell
-	moveEnds time.Time // zero until a fallback starts
-	moving   bool
-	sessions []*session
+	// newest holds each peer's latest link. It takes the reports of sessions whose own link has ended.
+	newest map[string]*rxwire.Link
 }
 
 type session struct {
@@ -56,16 +54,21 @@ type session struct {
 	af     rxwire.Identity
 	radio  *radio
 	netLoc bool // NetLoc was agreed
-	early  bool // action 17 and EPSFallbackReport were in the first AAR, and the core knows them
-	voice  bool
-	owed   bool // a location request waits for the end of the fallback
-	ended  bool
+	// wantsFallback is set if action 17 and EPSFallbackReport were in the first AAR, and the core knows them.
+	wantsFallback bool
+	voice         bool
+	owed          bool // a location request waits for the end of the fallback
+	ended         bool
+	lteReport     rxwire.RequestID // the last RAR that had the 4G cell
 }
 
 // StartPCF listens and serves until Close.
 func StartPCF(opts PCFOptions) (*PCF, error) {
-	p := &PCF{opts: opts, sessions: map[string]*session{}, radios: map[netip.Addr]*radio{}}
+	p := &PCF{opts: opts, sessions: map[string]*session{}, radios: map[netip.Addr]*radio{}, newest: map[string]*rxwire.Link{}}
 	up := func(l *rxwire.Link) {
+		p.clock.Lock()
+		defer p.clock.Unlock()
+		p.newest[l.Peer().Host] = l
 		p.links.Add(1)
 		opts.Log.Info("link up", zap.String("peer", l.Peer().Host))
 	}
@@ -98,21 +101,18 @@ func (p *PCF) Restart() {
 // LinksOpened counts the links that have ever come up.
 func (p *PCF) LinksOpened() int64 { return p.links.Load() }
 
+// SessionIDs lists the open Rx sessions.
+func (p *PCF) SessionIDs() []string {
+	p.clock.Lock()
+	defer p.clock.Unlock()
+	return slices.Sorted(maps.Keys(p.sessions))
+}
+
 // Sessions counts the open Rx sessions.
 func (p *PCF) Sessions() int {
 	p.clock.Lock()
 	defer p.clock.Unlock()
 	return len(p.sessions)
-}
-
-// moveEnds is when the phone's fallback ends or ended. It is zero if none has started.
-func (p *PCF) moveEnds(ue netip.Addr) time.Time {
-	p.clock.Lock()
-	defer p.clock.Unlock()
-	if r := p.radios[pduAddress(ue)]; r != nil {
-		return r.moveEnds
-	}
-	return time.Time{}
 }
 
 // pduAddress is the same for every address of one phone, which owns a whole IPv6 /64.
@@ -126,15 +126,16 @@ func pduAddress(ue netip.Addr) netip.Addr {
 func (p *PCF) handle(l *rxwire.Link, m *rxwire.Message) {
 	p.clock.Lock()
 	defer p.clock.Unlock()
-	select {
-	case <-l.Closed(): // read before a restart, and lost in it
+	if !l.Up() { // read before a restart, and lost in it
 		return
-	default:
 	}
 	p.logReceived(m)
 	s := p.sessions[m.Session()]
 	switch {
 	case !m.IsRequest():
+		if s != nil && m.ID() == s.lteReport {
+			s.radio.lteDelivered = true
+		}
 	case m.Command() == rxwire.AA:
 		p.authorize(l, m, s)
 	case m.Command() != rxwire.SessionTermination:
@@ -142,62 +143,78 @@ func (p *PCF) handle(l *rxwire.Link, m *rxwire.Message) {
 	case s == nil:
 		l.Answer(m, rxwire.UnknownSession)
 	default:
+		p.observe(s.ue, Event{To: NodePCF, Name: "STR"})
 		p.end(s)
 		l.Answer(m, rxwire.Success)
 	}
 }
 
 func (p *PCF) authorize(l *rxwire.Link, aar *rxwire.Message, s *session) {
-	first := s == nil
 	var agreed rxwire.AVPs
-	if first {
+	if s == nil {
+		p.observeAAR(aar.UE(), aar)
 		var result uint32
 		if s, result = p.open(aar); s == nil {
-			p.opts.Log.Warn("AAR refused", zap.String("session", aar.Session()), zap.Uint32("result", result))
-			l.Answer(aar, result)
+			p.refuse(l, aar, result)
 			return
 		}
 		agreed = p.negotiate(s, aar)
+	} else {
+		p.observeAAR(s.ue, aar)
 	}
 	s.link = l
 	s.voice = s.voice || aar.HasVoice()
 
+	// Only a voice flow makes the RAN refuse, which is what starts a fallback (TS 29.512 clause B.3.4.6).
 	r, wait := s.radio, p.opts.Delays.Answer
-	fallsBack := s.voice && r.phone.Voice == Fallback && r.moveEnds.IsZero()
+	fallsBack := s.voice && r.phone.Voice == Fallback && !r.fellBack()
 	if fallsBack {
 		wait = p.opts.Delays.FallbackAnswer
-		r.moving, r.moveEnds = true, time.Now().Add(r.phone.Move)
-		p.clock.after(r.phone.Move, func() { p.arrive(r) })
+		p.startMove(r)
 	}
-	p.clock.after(wait, func() { l.Answer(aar, rxwire.Success, agreed...) })
+	p.clock.after(wait, func() {
+		p.observe(s.ue, Event{From: NodePCF, Name: "AAA"})
+		l.Answer(aar, rxwire.Success, agreed...)
+	})
 
-	asked := s.netLoc && aar.AsksLocation()
-	p.observe(s, Event{To: NodePCF, Name: "AAR", Detail: describeAAR(aar)})
-	// Only the upgraded core tells where a phone was when its fallback began, and only an AF that subscribed.
-	early := fallsBack && s.early
-	if asked && r.moving && !early {
-		s.owed, asked = true, false
+	tellsFallback := fallsBack && s.wantsFallback
+	if s.netLoc && aar.AsksLocation() {
+		p.locate(s, tellsFallback && r.phone.Core == Upgraded)
 	}
-	if asked || early {
-		p.clock.after(p.opts.Delays.Report, func() { p.locate(s, asked, early) })
+	if tellsFallback && !p.opts.CellWithFallback {
+		p.clock.after(p.opts.Delays.Report, func() { p.report(s, rxwire.Cell{}, rxwire.EPSFallback) })
+	}
+}
+
+// noAnswer stands for the result of an AAR that is ignored.
+const noAnswer = 0
+
+func (p *PCF) refuse(l *rxwire.Link, aar *rxwire.Message, result uint32) {
+	p.opts.Log.Warn("AAR refused", zap.String("session", aar.Session()), zap.Uint32("result", result))
+	if result != noAnswer {
+		l.Answer(aar, result)
 	}
 }
 
 func (p *PCF) open(aar *rxwire.Message) (*session, uint32) {
-	const update, tooBusy = 1, 3004
 	ue := aar.UE()
 	phone, known := p.opts.Phone(ue)
 	switch {
-	case aar.Number(rxwire.RxRequestType) == update:
+	case aar.Number(rxwire.RxRequestType) == rxwire.UpdateRequest:
 		return nil, rxwire.UnknownSession
 	case !ue.IsValid() || !known:
 		return nil, rxwire.NoIPCANSession
 	case len(p.sessions) >= maxSessions:
-		return nil, tooBusy
+		return nil, rxwire.TooBusy
+	case aar.HasVoice() || !aar.AsksLocation():
+	case phone.WithoutMedia == Ignore:
+		return nil, noAnswer
+	case phone.WithoutMedia == Refuse, phone.WithoutMedia == AcceptSignalling && !aar.HasSignallingFlow():
+		return nil, rxwire.InvalidServiceInfo
 	}
 	r := p.radios[pduAddress(ue)]
 	if r == nil {
-		r = &radio{phone: phone, cell: phone.Idle()}
+		r = &radio{ue: ue, phone: phone, cell: phone.Idle()}
 		p.radios[pduAddress(ue)] = r
 	}
 	s := &session{id: aar.Session(), ue: ue, af: aar.Origin(), radio: r}
@@ -214,48 +231,10 @@ func (p *PCF) negotiate(s *session, aar *rxwire.Message) rxwire.AVPs {
 		agreed = append(agreed, rxwire.Features(1, bits))
 	}
 	if aar.Features(2)&rxwire.EPSFallbackReport != 0 && s.radio.phone.Core != Legacy {
-		s.early = slices.Contains(aar.Actions(), rxwire.EPSFallback)
+		s.wantsFallback = slices.Contains(aar.Actions(), rxwire.EPSFallback)
 		agreed = append(agreed, rxwire.Features(2, rxwire.EPSFallbackReport))
 	}
 	return agreed
-}
-
-// locate meets a location request, and for an early report also says that the fallback has started.
-func (p *PCF) locate(s *session, asked, early bool) {
-	switch {
-	case asked && s.radio.moving && !early:
-		s.owed = true
-	case asked:
-		p.report(s, s.radio.cell, rxwire.AccessInfoReport)
-	}
-	if early && !p.opts.CellWithFallback {
-		p.report(s, rxwire.Cell{}, rxwire.EPSFallback)
-	}
-}
-
-// arrive ends a fallback.
-func (p *PCF) arrive(r *radio) {
-	r.moving, r.cell = false, r.phone.LTE
-	for _, s := range r.sessions {
-		var actions []uint32
-		if s.owed {
-			actions = append(actions, rxwire.AccessInfoReport)
-		}
-		if s.early && s.voice && p.opts.CellWithFallback {
-			actions = append(actions, rxwire.EPSFallback)
-		}
-		if s.owed = false; actions != nil {
-			p.report(s, r.cell, actions...)
-		}
-	}
-	r.rest()
-}
-
-// rest takes a phone with no call back to its idle cell. Its registration's session may last for days.
-func (r *radio) rest() {
-	if !r.moving && !slices.ContainsFunc(r.sessions, func(s *session) bool { return s.voice }) {
-		r.cell, r.moveEnds = r.phone.Idle(), time.Time{}
-	}
 }
 
 func (p *PCF) report(s *session, cell rxwire.Cell, actions ...uint32) {
@@ -270,12 +249,24 @@ func (p *PCF) report(s *session, cell rxwire.Cell, actions ...uint32) {
 		avps = append(avps, rxwire.Located(cell)...)
 	}
 	p.opts.Log.Info("sent RAR", zap.String("session", s.id), zap.Uint32s("actions", actions), zap.Stringer("cell", cell))
-	p.observe(s, Event{From: NodePCF, Name: "RAR", Detail: describeRAR(cell, actions)})
-	s.link.Request(rxwire.ReAuth, s.id, s.af, avps...)
+	p.observe(s.ue, Event{From: NodePCF, Name: "RAR", Detail: describeRAR(cell, actions)})
+	if !s.link.Up() {
+		s.link = p.newest[s.link.Peer().Host]
+	}
+	id := s.link.Request(rxwire.ReAuth, s.id, s.af, avps...)
+	if cell == s.radio.phone.LTE {
+		s.lteReport = id
+	}
+	if cell != (rxwire.Cell{}) && p.opts.reported != nil {
+		p.opts.reported(s.ue, cell)
+	}
 }
 
 func (p *PCF) end(s *session) {
 	s.ended = true
+	if s.lteReport != 0 { // the STR may overtake the RAA
+		s.radio.lteDelivered = true
+	}
 	delete(p.sessions, s.id)
 	s.radio.sessions = slices.DeleteFunc(s.radio.sessions, func(other *session) bool { return other == s })
 	s.radio.rest()
@@ -284,9 +275,15 @@ func (p *PCF) end(s *session) {
 	}
 }
 
-func (p *PCF) observe(s *session, e Event) {
+func (p *PCF) observe(ue netip.Addr, e Event) {
 	if p.opts.Observe != nil {
-		p.opts.Observe(s.ue, e)
+		p.opts.Observe(ue, e)
+	}
+}
+
+func (p *PCF) observeAAR(ue netip.Addr, aar *rxwire.Message) {
+	if p.opts.Observe != nil {
+		p.opts.Observe(ue, Event{To: NodePCF, Name: "AAR", Detail: describeAAR(aar)})
 	}
 }
 

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"fmt"
 	"net/netip"
 	"slices"
 	"testing"
@@ -21,9 +22,15 @@ type af struct {
 
 func newAF(t *testing.T, core Core, opts PCFOptions) *af {
 	t.Helper()
-	t.Parallel()
 	phone := PaperPhone(Fallback)
-	phone.Core, phone.Move = core, 400*ms
+	phone.Core = core
+	return newAFFor(t, phone, opts)
+}
+
+func newAFFor(t *testing.T, phone Phone, opts PCFOptions) *af {
+	t.Helper()
+	t.Parallel()
+	phone.Move = 400 * ms
 	opts.Listen, opts.Delays, opts.Log = netip.MustParseAddrPort("127.0.0.1:0"), quick(), zap.NewNop()
 	opts.Identity = rxwire.Identity{Host: "pcf", Realm: Realm}
 	opts.Phone = func(ue netip.Addr) (Phone, bool) { return phone, ue == phone.Addr.Addr() }
@@ -87,6 +94,7 @@ func TestPCFReportsEarlyOnlyToASubscriberAndOncePerRequest(t *testing.T) {
 		"17 alone":             {avps: with(action), want: []string{late}},
 		"bit 8 alone":          {avps: with(bit), want: []string{late}},
 		"legacy core":          {core: Legacy, avps: with(action, bit), want: []string{late}},
+		"standard core":        {core: Standard, avps: with(action, bit), want: []string{started, late}},
 		"no location request":  {avps: rxwire.AVPs{action, bit}, want: []string{started}},
 		"action 12 alone":      {avps: rxwire.AVPs{ask[0], ask[2]}},
 		"NetLoc not offered":   {avps: ask[:2:2]},
@@ -97,6 +105,69 @@ func TestPCFReportsEarlyOnlyToASubscriberAndOncePerRequest(t *testing.T) {
 			a.aar("call", append(test.avps, rxwire.Voice())...)
 			if got := a.reports(); !slices.Equal(got, test.want) {
 				t.Errorf("reported %q, want %q", got, test.want)
+			}
+		})
+	}
+}
+
+func TestCoreWithoutTheUpgradeDelaysOnlyARequestThatComesDuringTheFallback(t *testing.T) {
+	const (
+		atOnce  = "actions [12], 5G cell 46001DE0400DE0575000"
+		started = "actions [17], EPS fallback has started"
+		atEnd   = "actions [12], 4G cell 46001D80A599A41F"
+	)
+	fallback := rxwire.AVPs{rxwire.SpecificAction.Number(rxwire.EPSFallback), rxwire.Features(2, rxwire.EPSFallbackReport)}
+	location, voice := slices.Concat(rxwire.AskLocation(), fallback), rxwire.AVPs{rxwire.Voice()}
+	for name, test := range map[string]struct {
+		core          Core
+		first, second rxwire.AVPs
+		want          []string
+	}{
+		"asked first":                           {Standard, location, voice, []string{atOnce}},
+		"asked first, on a legacy core":         {Legacy, location, voice, []string{atOnce}},
+		"asked after the voice":                 {Standard, voice, location, []string{atEnd}},
+		"asked first, and again with the voice": {Standard, location, slices.Concat(voice, location), []string{atOnce, started, atEnd}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			a := newAF(t, test.core, PCFOptions{})
+			a.aar("first", test.first...)
+			a.aar("second", test.second...)
+			if got := a.reports(); !slices.Equal(got, test.want) {
+				t.Errorf("reported %q, want %q", got, test.want)
+			}
+		})
+	}
+}
+
+func TestSessionWithoutMediaMeetsWhatThePCFIsSetToDo(t *testing.T) {
+	signalling := rxwire.MediaComponent.Group(rxwire.MediaComponentNumber.Number(0),
+		rxwire.MediaSubComponent.Group(rxwire.FlowNumber.Number(0), rxwire.FlowUsage.Number(rxwire.AFSignalling)))
+	for name, test := range map[string]struct {
+		pcf  WithoutMedia
+		more rxwire.AVPs
+		want []string
+	}{
+		"accepted":                 {Accept, nil, []string{"AAA 2001", "RAR 0"}},
+		"the wrong form":           {AcceptSignalling, nil, []string{"AAA 5061"}},
+		"the form that it takes":   {AcceptSignalling, rxwire.AVPs{signalling}, []string{"AAA 2001", "RAR 0"}},
+		"refused in any form":      {Refuse, rxwire.AVPs{signalling}, []string{"AAA 5061"}},
+		"accepted, with no report": {AcceptAndNeverReport, nil, []string{"AAA 2001"}},
+		"ignored":                  {Ignore, nil, nil},
+	} {
+		t.Run(name, func(t *testing.T) {
+			phone := PaperPhone(Fallback)
+			phone.Core, phone.WithoutMedia = Standard, test.pcf
+			a := newAFFor(t, phone, PCFOptions{})
+			a.aar("location", append(rxwire.AskLocation(), test.more...)...)
+			a.aar("call", append(rxwire.AskLocation(), rxwire.Voice())...)
+			var got []string
+			for m := a.next(); m.Session() != "call" || !m.IsRequest(); m = a.next() {
+				if m.Session() == "location" {
+					got = append(got, fmt.Sprint(m.Name(), " ", m.Result()))
+				}
+			}
+			if !slices.Equal(got, test.want) {
+				t.Errorf("got %q, want %q", got, test.want)
 			}
 		})
 	}

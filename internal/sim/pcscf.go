@@ -23,23 +23,22 @@ var mediaRelay = netip.AddrFrom4([4]byte{198, 51, 100, 10})
 
 // caller is a call at the P-CSCF, together with the phone behind it.
 type caller struct {
-	dialog      sipwire.Dialog
-	invite, ack *sipwire.Message
-	requests    map[string]*repeater // by method
-	limit       *time.Timer          // of the hold, then of the whole call
-	progressed  bool
-	moved       bool // the phone is on LTE
-	session     bool // an AAR has been sent
-	reported    rxwire.Cell
+	dialog       sipwire.Dialog
+	invite, ack  *sipwire.Message
+	requests     map[string]*repeater // by method
+	limit        *timer               // of the hold, then of the whole call
+	progressed   bool
+	moved        bool      // the phone is on LTE
+	voiceAskedAt time.Time // of the first AAR, or of the INVITE if the P-CSCF has no Rx
+	session      bool      // an AAR has been sent
+	reported     rxwire.Cell
 }
 
 func (c *caller) stop() {
 	for _, r := range c.requests {
 		r.stop()
 	}
-	if c.limit != nil {
-		c.limit.Stop()
-	}
+	c.limit.stop()
 }
 
 // Dialog is the phone's end of a call before any response, as its P-CSCF sends it.
@@ -64,6 +63,7 @@ func (n *Network) originate(c *call) {
 	}
 	c.caller.dialog = c.Phone.Dialog(c.id, c.Dial, n.pcscf, routes...)
 	c.caller.requests = map[string]*repeater{}
+	c.caller.voiceAskedAt = c.began
 	switch {
 	case c.Hold:
 		n.authorize(c)
@@ -143,7 +143,9 @@ func (n *Network) atPCSCF(c *call, m *sipwire.Message, _ netip.AddrPort) {
 		if c.Authorize != Never {
 			n.authorize(c)
 		}
-		n.after(c, n.opts.Delays.Acknowledge, func() { n.acknowledge(c, m) })
+		n.after(c, n.opts.Delays.Acknowledge, func() {
+			n.clock.when(func() bool { return n.inStep(c) }, n.opts.Lockstep, func() { n.acknowledge(c, m) })
+		})
 	case m.Status == 180 && c.Setup == 0:
 		c.Setup = time.Since(c.began)
 	case m.Status == 200:
@@ -155,10 +157,29 @@ func (n *Network) atPCSCF(c *call, m *sipwire.Message, _ netip.AddrPort) {
 	}
 }
 
+// inStep reports whether Options.Lockstep lets the PRACK go.
+func (n *Network) inStep(c *call) bool {
+	return c.over || c.Phone.Voice != Fallback || n.moveOf(c).lteDelivered
+}
+
+func (n *Network) moveOf(c *call) move {
+	switch {
+	case n.pcf != nil:
+		return n.pcf.moveOf(c.Phone.Addr.Addr())
+	case c.Phone.Voice == Fallback:
+		return move{moveEnds: c.caller.voiceAskedAt.Add(c.Phone.Move)}
+	default:
+		return move{}
+	}
+}
+
 // acknowledge sends the PRACK. A phone that is falling back cannot hear the 183 before it is on LTE.
 func (n *Network) acknowledge(c *call, progress *sipwire.Message) {
-	if ends := n.pcf.moveEnds(c.Phone.Addr.Addr()); !ends.IsZero() {
-		if left := time.Until(ends.Add(n.opts.Delays.Acknowledge)); left > 0 {
+	if c.over {
+		return
+	}
+	if m := n.moveOf(c); m.fellBack() {
+		if left := time.Until(m.moveEnds.Add(n.opts.Delays.Acknowledge)); left > 0 {
 			n.after(c, left, func() { n.acknowledge(c, progress) })
 			return
 		}
@@ -170,16 +191,18 @@ func (n *Network) acknowledge(c *call, progress *sipwire.Message) {
 func (n *Network) authorize(c *call) {
 	avps := rxwire.AVPs{
 		rxwire.Bind(c.Phone.Addr.Addr()), rxwire.Subscriber(strings.TrimPrefix(c.Phone.Number, "+")), rxwire.Voice(),
+		rxwire.CalledStationID.Text("ims"),
 	}
 	if c.Authorize != OnAnswer {
 		avps = append(avps, rxwire.AFChargingIdentifier.Text(c.id))
 	}
 	if !c.caller.progressed {
-		avps = append(avps, rxwire.ServiceInfoStatus.Number(1)) // preliminary
+		avps = append(avps, rxwire.ServiceInfoStatus.Number(rxwire.Preliminary))
 	}
 	if c.caller.session {
-		avps = append(avps, rxwire.RxRequestType.Number(1)) // update
+		avps = append(avps, rxwire.RxRequestType.Number(rxwire.UpdateRequest))
 	} else {
+		c.caller.voiceAskedAt = time.Now()
 		avps = append(avps, rxwire.SpecificAction.Number(rxwire.ReleaseOfBearer))
 		if c.Hold {
 			avps = append(avps, rxwire.AskLocation()...)
@@ -187,30 +210,28 @@ func (n *Network) authorize(c *call) {
 	}
 	c.caller.session = true
 	c.trace.add(Event{From: NodePCSCF, Name: "AAR"})
-	n.rx.Request(rxwire.AA, sessionPrefix+c.id, rxwire.Identity{Realm: Realm}, avps...)
+	n.rx.request(rxwire.AA, sessionPrefix+c.id, avps...)
 }
 
 func (n *Network) terminate(c *call) {
 	if c.caller.session {
-		n.rx.Request(rxwire.SessionTermination, sessionPrefix+c.id, rxwire.Identity{Realm: Realm}, rxwire.TerminationCause.Number(1))
+		n.rx.request(rxwire.SessionTermination, sessionPrefix+c.id, rxwire.TerminationCause.Number(rxwire.Logout))
 	}
 }
 
-func (n *Network) fromPCF(l *rxwire.Link, m *rxwire.Message) {
-	if m.IsRequest() {
-		l.Answer(m, rxwire.Success)
-	}
-	n.clock.Lock()
-	defer n.clock.Unlock()
+func (n *Network) fromPCF(m *rxwire.Message) {
 	c := n.calls[strings.TrimPrefix(m.Session(), sessionPrefix)]
-	if c == nil || n.clock.stopped {
+	if c == nil {
 		return
 	}
-	c.trace.add(Event{To: NodePCSCF, Name: m.Name()})
-	if cell := m.Cell(); c.Hold && cell != (rxwire.Cell{}) {
+	cell, failed := m.Cell(), !m.IsRequest() && m.Result() != rxwire.Success
+	if c.trace != nil {
+		c.trace.add(Event{To: NodePCSCF, Name: m.Name(), Detail: describeAtPCSCF(m)})
+	}
+	if c.Hold && cell != (rxwire.Cell{}) {
 		c.caller.reported = cell
 		n.invite(c)
-	} else if !m.IsRequest() && m.Result() != rxwire.Success {
+	} else if failed {
 		n.invite(c) // no location will come
 	}
 }

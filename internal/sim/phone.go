@@ -23,19 +23,40 @@ type Core uint8
 
 // The kinds of core.
 const (
-	Upgraded Core = iota // knows EPSFallbackReport, and reports the 5G cell when a fallback starts
-	Legacy               // its first report on a call that falls back is the late 4G one
-	Silent               // agrees to report and never does
+	// Upgraded is the paper's proposal: a Standard core that also reports the 5G cell as a fallback starts, to an AF that
+	// subscribed to EPS_FALLBACK.
+	Upgraded Core = iota
+	// Legacy is a Standard core from before EPSFallbackReport.
+	Legacy
+	// Silent agrees to report and never does.
+	Silent
+	// Standard follows the specifications. A location that is asked for before a fallback is reported at once
+	// (TS 29.214 clause 4.4.6.7), and one that is asked for during it at its end (TS 29.512 clause B.3.6.3).
+	Standard
+)
+
+// WithoutMedia says what a PCF does with a first AAR that has no audio and asks for the location.
+type WithoutMedia uint8
+
+// What such an AAR can meet. The specifications ask for the first.
+const (
+	Accept           WithoutMedia = iota
+	AcceptSignalling              // only in the form of TS 29.214 clause A.10.3; any other is refused
+	Refuse
+	AcceptAndNeverReport
+	Ignore // no answer, and no session
 )
 
 // Phone is a subscriber. Its address is only ever written into messages.
 type Phone struct {
-	Number  string // E.164, with the plus
-	Addr    netip.AddrPort
-	Voice   Voice
-	Core    Core
-	NR, LTE rxwire.Cell   // the cells that cover it
-	Move    time.Duration // how long its fallback takes
+	Number string // E.164, with the plus
+	Addr   netip.AddrPort
+	Voice  Voice
+	Core   Core
+	// WithoutMedia is what the phone's PCF does with a session that only asks for the location.
+	WithoutMedia WithoutMedia
+	NR, LTE      rxwire.Cell   // the cells that cover it
+	Move         time.Duration // how long its fallback takes
 }
 
 // PaperPhone stands in the cells of the paper's trace.

@@ -23,7 +23,7 @@ they measured 1,967 ms for VoNR and 2,927 ms for EPS fallback. Their 960 ms savi
 func (r *Report) WriteText(w io.Writer) error {
 	var b strings.Builder
 	fmt.Fprintf(&b, "One %s call, up to the 180\n\n", ladderScenario)
-	writeLadder(&b, r.Ladder)
+	b.WriteString(sim.Ladder(r.Ladder))
 
 	fmt.Fprintf(&b, "\nINVITE to 180 at the P-CSCF (calls in each scenario: %d)\n\n", r.Options.Calls)
 	const row = "%-30s %8s %8s %8s  %s\n"
@@ -43,39 +43,6 @@ func (r *Report) WriteText(w io.Writer) error {
 
 func wholeMillis(d time.Duration) string {
 	return fmt.Sprintf("%d ms", d.Round(time.Millisecond).Milliseconds())
-}
-
-// The column of each node's line in the ladder.
-const sidecarLane = 16
-
-var lanes = map[sim.Node]int{0: sidecarLane, sim.NodePCSCF: 0, sim.NodePCF: 28, sim.NodeCore: 40}
-
-func writeLadder(b *strings.Builder, events []sim.Event) {
-	b.WriteString("    ms  P-CSCF           epsfb        PCF         core\n")
-	for _, e := range events {
-		row := []byte(strings.Repeat(" ", lanes[sim.NodeCore]+1))
-		for _, lane := range lanes {
-			row[lane] = '|'
-		}
-		from, to := lanes[e.From], lanes[e.To]
-		left, right := min(from, to)+1, max(from, to)
-		copy(row[left:], strings.Repeat("-", right-left))
-		name := strings.TrimSuffix(e.Name, " INVITE")
-		copy(row[left+2:right-1], " "+name+" ")
-		if from < to {
-			row[right-1] = '>'
-		} else {
-			row[left] = '<'
-		}
-		line := fmt.Sprintf("%6d    %s  %s", e.At.Milliseconds(), row, e.Detail)
-		if e.To == sim.NodeCore && e.Detail != "" {
-			line = fmt.Sprintf("%6d    %s\n          PANI: %s", e.At.Milliseconds(), row, e.Detail)
-		}
-		b.WriteString(strings.TrimRight(line, " ") + "\n")
-		if name == "180" && e.To == sim.NodePCSCF {
-			return
-		}
-	}
 }
 
 type jsonOutcome struct {

@@ -28,6 +28,7 @@ func optional(code uint32) Code { return Code{code, vendor3GPP, avp.Vbit} }
 // The AVPs of RFC 6733, RFC 7155 and RFC 8506 that Rx uses.
 var (
 	FramedIPAddress        = base(8)
+	CalledStationID        = base(30)
 	FramedIPv6Prefix       = base(97)
 	HostIPAddress          = base(257)
 	AuthApplicationID      = base(258)
@@ -56,6 +57,7 @@ var (
 	AbortCause           = required(500)
 	AFChargingIdentifier = required(505)
 	FlowDescription      = required(507)
+	FlowNumber           = required(509)
 	FlowStatus           = required(511)
 	FlowUsage            = required(512)
 	SpecificAction       = required(513)
@@ -70,6 +72,7 @@ var (
 	ServiceInfoStatus    = required(527)
 	RxRequestType        = optional(533)
 	RequiredAccessInfo   = optional(536)
+	IPDomainID           = optional(537)
 	SupportedFeatures    = optional(628)
 	FeatureListID        = optional(629)
 	FeatureList          = optional(630)

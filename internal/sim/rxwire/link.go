@@ -81,6 +81,16 @@ func (l *Link) Peer() Identity { return l.peer }
 // Closed is closed when the link has ended.
 func (l *Link) Closed() <-chan struct{} { return l.closed }
 
+// Up reports whether the link has not ended.
+func (l *Link) Up() bool {
+	select {
+	case <-l.closed:
+		return false
+	default:
+		return true
+	}
+}
+
 // Disconnected reports whether the peer has sent a DPR.
 func (l *Link) Disconnected() bool { return l.graceful.Load() }
 
@@ -97,17 +107,30 @@ func (l *Link) drop() {
 	})
 }
 
+// RequestID is both the Hop-by-Hop and the End-to-End Identifier of a request.
+type RequestID uint32
+
 // Request sends an Rx request. The host of its destination may be empty.
-func (l *Link) Request(command Command, session string, to Identity, avps ...*AVP) {
+func (l *Link) Request(command Command, session string, to Identity, avps ...*AVP) RequestID {
+	id := RequestID(lastID.Add(1))
+	l.request(id, 0, command, session, to, avps)
+	return id
+}
+
+// Repeat sends a request again, marked as a possible duplicate (RFC 6733 section 5.5.4).
+func (l *Link) Repeat(id RequestID, command Command, session string, to Identity, avps ...*AVP) {
+	l.request(id, diam.RetransmittedFlag, command, session, to, avps)
+}
+
+func (l *Link) request(id RequestID, flags uint8, command Command, session string, to Identity, avps AVPs) {
 	all := append(AVPs{SessionID.Text(session), AuthApplicationID.Number(application)}, l.origin()...)
 	all = append(all, DestinationRealm.Text(to.Realm))
 	if to.Host != "" {
 		all = append(all, DestinationHost.Text(to.Host))
 	}
-	id := lastID.Add(1)
 	l.send(diam.Header{
-		CommandFlags: diam.RequestFlag | diam.ProxiableFlag, CommandCode: uint32(command), ApplicationID: application,
-		HopByHopID: id, EndToEndID: id,
+		CommandFlags: diam.RequestFlag | diam.ProxiableFlag | flags, CommandCode: uint32(command), ApplicationID: application,
+		HopByHopID: uint32(id), EndToEndID: uint32(id),
 	}, append(all, avps...))
 }
 

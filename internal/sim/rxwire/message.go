@@ -27,8 +27,19 @@ const (
 const (
 	Success            = 2001
 	CommandUnsupported = 3001
+	UnableToDeliver    = 3002
+	TooBusy            = 3004
 	UnknownSession     = 5002
+	InvalidServiceInfo = 5061
 	NoIPCANSession     = 5065
+)
+
+// Values of other enumerations (TS 29.214 clause 5.3, RFC 6733 section 8.15).
+const (
+	UpdateRequest = 1 // Rx-Request-Type
+	Preliminary   = 1 // Service-Info-Status
+	AFSignalling  = 2 // Flow-Usage
+	Logout        = 1 // Termination-Cause
 )
 
 // Command is a Diameter command code.
@@ -59,6 +70,9 @@ type Message struct {
 
 // Command is the message's command code.
 func (m *Message) Command() Command { return Command(m.header.CommandCode) }
+
+// ID is the Hop-by-Hop Identifier, which pairs an answer with its request.
+func (m *Message) ID() RequestID { return RequestID(m.header.HopByHopID) }
 
 // IsRequest tells a request from an answer.
 func (m *Message) IsRequest() bool { return m.header.CommandFlags&diam.RequestFlag != 0 }
@@ -116,6 +130,14 @@ func (m *Message) AsksLocation() bool {
 func (m *Message) HasVoice() bool {
 	return slices.ContainsFunc(m.Groups(MediaComponent), func(g AVPs) bool {
 		return slices.Equal(g.Numbers(MediaType), []uint32{0}) && g.Number(MediaComponentNumber) != 0
+	})
+}
+
+// HasSignallingFlow reports whether an AAR has media component 0 with a flow for AF signalling (TS 29.214 clause A.10.3).
+func (m *Message) HasSignallingFlow() bool {
+	isSignalling := func(flow AVPs) bool { return flow.Number(FlowUsage) == AFSignalling }
+	return slices.ContainsFunc(m.Groups(MediaComponent), func(g AVPs) bool {
+		return slices.Equal(g.Numbers(MediaComponentNumber), []uint32{0}) && slices.ContainsFunc(g.Groups(MediaSubComponent), isSignalling)
 	})
 }
 

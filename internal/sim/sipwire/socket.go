@@ -27,18 +27,22 @@ type Socket struct {
 // Listen opens a free port of ip for "udp" or "tcp". It calls handle for each message, in the order of its connection,
 // and drops what does not parse.
 func Listen(transport string, ip netip.Addr, handle func(m *Message, from netip.AddrPort)) (*Socket, error) {
+	return ListenAt(transport, netip.AddrPortFrom(ip, 0), handle)
+}
+
+// ListenAt is Listen on a given port.
+func ListenAt(transport string, addr netip.AddrPort, handle func(m *Message, from netip.AddrPort)) (*Socket, error) {
 	s := &Socket{transport: transport, handle: handle, streams: map[netip.AddrPort]*net.TCPConn{}}
-	free := netip.AddrPortFrom(ip, 0)
 	var err error
 	if transport == "tcp" {
-		if s.tcp, err = net.ListenTCP("tcp", net.TCPAddrFromAddrPort(free)); err != nil {
+		if s.tcp, err = net.ListenTCP("tcp", net.TCPAddrFromAddrPort(addr)); err != nil {
 			return nil, fmt.Errorf("simulated SIP node: %w", err)
 		}
 		s.addr = s.tcp.Addr().(*net.TCPAddr).AddrPort()
 		s.readers.Go(s.accept)
 		return s, nil
 	}
-	if s.udp, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(free)); err != nil {
+	if s.udp, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(addr)); err != nil {
 		return nil, fmt.Errorf("simulated SIP node: %w", err)
 	}
 	_ = s.udp.SetReadBuffer(4 << 20) // with a smaller buffer, bursts cost retransmissions and no more
