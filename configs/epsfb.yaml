@@ -13,6 +13,7 @@ rx:
   listen: 127.0.0.1:3868          # the P-CSCF connects here instead of to the PCF
   origin_host: epsfb.ims.example.org
   origin_realm: ims.example.org
+  probe: true                     # ask for the location before the fallback starts; docs/probe.md
   peers:                          # PCF, PCRF or DRA
     - address: 127.0.0.1:3869
 

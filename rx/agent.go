@@ -52,7 +52,8 @@ type Agent struct {
 	due           int                         // how many of parked are to be tried now
 	orphans       map[SessionID]time.Duration // when each session of an earlier process got its STR
 	ownPrefix     string                      // what the ids given to Authorize begin with
-	leaving       bool                        // Shutdown has stopped taking the P-CSCF's requests
+	probing       probing
+	leaving       bool // Shutdown has stopped taking the P-CSCF's requests
 }
 
 // Listen binds the listener, if there is one. Nothing is accepted or dialled before Start.
@@ -117,6 +118,7 @@ func (a *Agent) Start(h Handler) {
 // closes at once and returns the context's error. The Handler is not called after it returns.
 // Sessions are left open, since their calls go on.
 func (a *Agent) Shutdown(ctx context.Context) error {
+	a.stopProbing()
 	a.stopConnecting()
 	if a.listener != nil {
 		_ = a.listener.Close()

@@ -102,9 +102,10 @@ func (a *Agent) conclude(x *exchange, from *link, answer diameter.Message) {
 	case answer.Command() == diam.SessionTermination:
 		a.locked(func() { a.forget(s) })
 	}
-	if !x.own() {
+	if !x.own() && !x.answerEndsHere {
 		x.from.send(answer)
 	}
+	a.afterAnswer(x)
 }
 
 // authorized reports an AAA, and returns whether and how it is to be filtered.
@@ -133,6 +134,9 @@ func (a *Agent) authorized(x *exchange, from *link, aaa diameter.Message) (offer
 	var tell, ended bool
 	a.locked(func() {
 		tell, offered, filter = s.reportable(), s.offered, s.edited
+		if tell {
+			a.hearForProbe(s, from, aaa, r)
+		}
 		switch {
 		case r.Kind == Accepted:
 			if s.own != nil {

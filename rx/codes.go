@@ -10,39 +10,43 @@ import (
 const (
 	application = diam.RX_APP_ID
 	vendor3GPP  = 10415
+	vendorETSI  = 13019
 	tgpp        = diameter.Key(vendor3GPP) << 32
 )
 
 // AVPs of TS 29.214 tables 5.3.0.1 and 5.4.0.1.
 const (
-	avpApplicationID      = tgpp | avp.AFApplicationIdentifier
-	avpBandwidthDown      = tgpp | avp.MaxRequestedBandwidthDL
-	avpBandwidthRR        = tgpp | avp.RRBandwidth
-	avpBandwidthRS        = tgpp | avp.RSBandwidth
-	avpBandwidthUp        = tgpp | avp.MaxRequestedBandwidthUL
-	avpChargingIdentifier = tgpp | avp.AFChargingIdentifier
-	avpCodecData          = tgpp | 524
-	avpFeatureList        = tgpp | avp.FeatureList
-	avpFeatureListID      = tgpp | avp.FeatureListID
-	avpFlowDescription    = tgpp | avp.FlowDescription
-	avpFlowNumber         = tgpp | avp.FlowNumber
-	avpFlowStatus         = tgpp | avp.FlowStatus
-	avpFlowUsage          = tgpp | avp.FlowUsage
-	avpForking            = tgpp | 523
-	avpLocation           = tgpp | avp.TGPPUserLocationInfo
-	avpLocationTime       = tgpp | 2812
-	avpMediaComponent     = tgpp | avp.MediaComponentDescription
-	avpMediaNumber        = tgpp | avp.MediaComponentNumber
-	avpMediaSubComponent  = tgpp | avp.MediaSubComponent
-	avpMediaType          = tgpp | avp.MediaType
-	avpNetLocSupport      = tgpp | 2824
-	avpRATType            = tgpp | avp.RATType
-	avpRequestType        = tgpp | 533
-	avpRequiredAccessInfo = tgpp | 536
-	avpServiceStatus      = tgpp | 527
-	avpServiceURN         = tgpp | 525
-	avpSpecificAction     = tgpp | avp.SpecificAction
-	avpSupportedFeatures  = tgpp | avp.SupportedFeatures
+	avpApplicationID       = tgpp | avp.AFApplicationIdentifier
+	avpBandwidthDown       = tgpp | avp.MaxRequestedBandwidthDL
+	avpBandwidthRR         = tgpp | avp.RRBandwidth
+	avpBandwidthRS         = tgpp | avp.RSBandwidth
+	avpBandwidthUp         = tgpp | avp.MaxRequestedBandwidthUL
+	avpChargingIdentifier  = tgpp | avp.AFChargingIdentifier
+	avpCodecData           = tgpp | 524
+	avpFeatureList         = tgpp | avp.FeatureList
+	avpFeatureListID       = tgpp | avp.FeatureListID
+	avpFlowDescription     = tgpp | avp.FlowDescription
+	avpFlowNumber          = tgpp | avp.FlowNumber
+	avpFlowStatus          = tgpp | avp.FlowStatus
+	avpFlowUsage           = tgpp | avp.FlowUsage
+	avpForking             = tgpp | 523
+	avpIPDomainID          = tgpp | 537
+	avpLocation            = tgpp | avp.TGPPUserLocationInfo
+	avpLocationTime        = tgpp | 2812
+	avpMPSIdentifier       = tgpp | 528
+	avpMediaComponent      = tgpp | avp.MediaComponentDescription
+	avpMediaNumber         = tgpp | avp.MediaComponentNumber
+	avpMediaSubComponent   = tgpp | avp.MediaSubComponent
+	avpMediaType           = tgpp | avp.MediaType
+	avpNetLocSupport       = tgpp | 2824
+	avpRATType             = tgpp | avp.RATType
+	avpRequestType         = tgpp | 533
+	avpRequiredAccessInfo  = tgpp | 536
+	avpReservationPriority = diameter.Key(vendorETSI)<<32 | 458
+	avpServiceStatus       = tgpp | 527
+	avpServiceURN          = tgpp | 525
+	avpSpecificAction      = tgpp | avp.SpecificAction
+	avpSupportedFeatures   = tgpp | avp.SupportedFeatures
 )
 
 // Values of enumerated AVPs.

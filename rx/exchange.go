@@ -30,14 +30,15 @@ type exchange struct {
 	busy   peerSet // answered 3002 or 3004
 	denied peerSet // do not know the session
 
-	add           additions
-	hide          actions
-	first         bool // the session's first AAR
-	unasked       bool // a location was wanted, and could not be asked for
-	report        bool // a location RAR, which epsfb answers if the P-CSCF does not
-	emergency     bool
-	retransmitted bool
-	needless      bool // an update of ours that the session's end has overtaken
+	add            additions
+	hide           actions
+	first          bool // the session's first AAR
+	unasked        bool // a location was wanted, and could not be asked for
+	report         bool // a location RAR, which epsfb answers if the P-CSCF does not
+	answerEndsHere bool // a RAR that epsfb made from a probe's report
+	emergency      bool
+	retransmitted  bool
+	needless       bool // an update of ours that the session's end has overtaken
 }
 
 // buffers holds room for edited messages. A link copies what it cannot write at once.
@@ -146,7 +147,7 @@ func (a *Agent) expireExchanges() {
 	var late []*exchange
 	a.locked(func() { late = a.takeExchanges(func(x *exchange) bool { return x.deadline <= now }) })
 	for _, x := range late {
-		if !x.report { // some P-CSCFs never answer one
+		if !x.report && !x.isProbe() { // some P-CSCFs never answer a report
 			a.fault(faultTimeout, about(x.request, zap.String("origin_host", x.to.Host))...)
 		}
 		a.contain(func() { a.giveUp(x) })

@@ -69,6 +69,10 @@ type Options struct {
 	// SessionIdle is how long a session of the P-CSCF is remembered after its last message: 48 h. Forgetting it ends no call.
 	SessionIdle time.Duration
 
+	// ProbeLead is the longest that an AAR waits for the answer to its probe. Zero sends it straight after the probe.
+	ProbeLead time.Duration
+	ProbeForm ProbeForm
+
 	// MaxSessions bounds the sessions of calls, and apart from them those of registrations: 2,000,000 each.
 	// Emergency sessions may exceed it.
 	MaxSessions int
@@ -82,7 +86,7 @@ func (o *Options) complete() error {
 		return errors.New("an origin host and an origin realm are needed")
 	case len(o.Peers) > maxPeers:
 		return fmt.Errorf("%d peers are more than the limit of %d", len(o.Peers), maxPeers)
-	case min(o.Watchdog, o.ConnectTimeout, o.Reconnect, o.RequestTimeout, o.ReportTimeout, o.SessionIdle) < 0:
+	case min(o.Watchdog, o.ConnectTimeout, o.Reconnect, o.RequestTimeout, o.ReportTimeout, o.SessionIdle, o.ProbeLead) < 0:
 		return errors.New("a timer is negative")
 	case min(o.MaxSessions, o.MaxClients) < 0:
 		return errors.New("a limit is negative")

@@ -38,7 +38,13 @@ type ownSession struct {
 //
 // A session has one AAR pending at a time. Requests that wait behind it may be merged, and are dropped if the first AAR
 // fails; the session is then forgotten, and its id can be used again. The caller must not change what req points to.
+//
+// If the request's probe has the name id, the session is that probe and nothing more, and the Agent ends it.
 func (a *Agent) Authorize(id SessionID, req Request) {
+	if id != "" && req.Subscribe.Probe.Session == id {
+		a.probeAlone(id, &req)
+		return
+	}
 	var s *session
 	var known, taken bool
 	a.locked(func() {
@@ -77,6 +83,7 @@ func supersedes(newer, older *Service) bool {
 func merge(older, newer Request) Request {
 	newer.Subscribe.Location = newer.Subscribe.Location || older.Subscribe.Location
 	newer.Subscribe.Fallback = newer.Subscribe.Fallback || older.Subscribe.Fallback
+	newer.Subscribe.Probe = cmp.Or(newer.Subscribe.Probe, older.Subscribe.Probe)
 	newer.Service = cmp.Or(newer.Service, older.Service)
 	newer.ServiceURN = cmp.Or(newer.ServiceURN, older.ServiceURN)
 	if !newer.Binding.IPv4.IsValid() && !newer.Binding.IPv6.IsValid() {
@@ -107,10 +114,10 @@ func (a *Agent) advance(s *session) {
 		return
 	}
 	// The subscription is added as it is to the P-CSCF's AAR, so that it can be withdrawn in the same way.
-	aar := a.node.Request(diam.AA, string(s.id), requestAVPs(&req, first, st)...)
+	aar := a.ownAAR(s.id, &req, first, st)
 	if len(aar) > maxOwnAAR {
 		req = withoutCodecs(&req)
-		aar = a.node.Request(diam.AA, string(s.id), requestAVPs(&req, first, st)...)
+		aar = a.ownAAR(s.id, &req, first, st)
 	}
 	x := a.newExchange(nil, aar)
 	x.session, x.first = s, first
@@ -121,7 +128,11 @@ func (a *Agent) advance(s *session) {
 	}
 	o := readOffer(x.request)
 	a.locked(func() { x.subscribe(&o, req.Subscribe) })
-	a.forward(x)
+	a.forwardAfterProbe(x, req.Subscribe.Probe)
+}
+
+func (a *Agent) ownAAR(id SessionID, req *Request, first bool, st stage) diameter.Message {
+	return a.node.Request(diam.AA, string(id), requestAVPs(req, first, st)...)
 }
 
 // ownAnswered goes on with a session once its AAR has been answered or given up.

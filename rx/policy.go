@@ -14,6 +14,12 @@ type Authorization = policy.Authorization
 // Subscription is what an AAR asks the PCF to report. The zero value adds nothing.
 type Subscription = policy.Subscription
 
+// Probe asks for the location in a session without media, ahead of a first AAR.
+type Probe = policy.Probe
+
+// ProbeEvent is a step in the life of a probe, or its outcome.
+type ProbeEvent = policy.ProbeEvent
+
 // Report is what the PCF said about a session.
 type Report = policy.Report
 
@@ -48,6 +54,7 @@ const (
 	Lost     = policy.Lost     // an AAR that could not be delivered or was never answered
 	ReAuth   = policy.ReAuth   // a RAR
 	Aborted  = policy.Aborted  // an ASR
+	Probed   = policy.Probed   // a step or the outcome of a probe
 )
 
 // The signs that no location will come. The zero value is no such sign.

@@ -15,6 +15,7 @@ func (a *Agent) relayAAR(from *link, aar diameter.Message, id []byte) {
 	x.emergency = o.emergency
 	a.locked(func() { a.join(x, &o, id) })
 
+	var want Subscription
 	switch s := x.session; {
 	case s == nil:
 		a.fault(faultSessionLimit, about(aar)...)
@@ -22,12 +23,13 @@ func (a *Agent) relayAAR(from *link, aar diameter.Message, id []byte) {
 		var auth Authorization
 		if x.first {
 			auth = readAuthorization(aar, o)
+			auth.Callee = servesCallee(aar)
 		}
 		auth.Session = s.id
-		want := a.handler.Authorizing(auth)
+		want = a.handler.Authorizing(auth)
 		a.locked(func() { x.subscribe(&o, want) })
 	}
-	a.forward(x)
+	a.forwardAfterProbe(x, want.Probe)
 }
 
 // join gives an AAR its session, unless there is no room for one. It is called with Agent.mu held.
@@ -72,13 +74,14 @@ func (a *Agent) relaySTR(from *link, str diameter.Message, id []byte) {
 	if tell {
 		a.handler.Ended(x.session.id)
 	}
-	a.forward(x)
+	a.forwardInOrder(x)
 }
 
 // fromPCF serves a RAR or an ASR.
 func (a *Agent) fromPCF(from *link, m diameter.Message, id []byte) {
 	n := readNotice(m, &from.peer.Peer)
 	s, hide := a.report(from, m, id, &n)
+	defer a.advanceProbe(s.currentProbe()) // a probe's STR follows its RAA
 	switch {
 	case s != nil && s.own != nil:
 		a.serveOwn(from, m, s)
@@ -112,6 +115,9 @@ func (a *Agent) report(from *link, m diameter.Message, id []byte, n *notice) (s 
 		s.touched, tell, repeat = now, s.reportable(), s.repeats(m, n)
 		if m.Command() == diam.ReAuth {
 			n.report.Kind, hide = ReAuth, s.hidden()
+		}
+		if tell && !repeat {
+			a.hearForProbe(s, from, m, &n.report)
 		}
 	})
 	switch {

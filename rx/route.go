@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/fiorix/go-diameter/v4/diam/avp"
+
 	"epsfb/internal/wire/diameter"
 )
 
@@ -36,7 +38,7 @@ func (a *Agent) route(x *exchange, destination diameter.AVP) (*link, edit) {
 	if x.first {
 		s.peer = p
 	}
-	if x.own() {
+	if x.own() && x.request.Body().Find(avp.DestinationRealm) == nil { // a probe has the P-CSCF's
 		e.realm = cmp.Or(a.opts.DestinationRealm, p.link.Realm)
 	}
 	if h := x.holder(); h.relayed() && (forUs || x.own()) {
@@ -52,6 +54,11 @@ func (l *link) takes(x *exchange) bool {
 		limit *= 2 // room that no other request can take
 	}
 	return l.state == diameter.Up && l.load+x.cost() <= limit
+}
+
+// peerFor returns the peer that a request to a PCF would go to now, or nil.
+func (a *Agent) peerFor(x *exchange) *peer {
+	return a.pickPeer(x, x.request.Body().Find(avp.DestinationHost))
 }
 
 // pickPeer prefers the peer that the request names, then the session's, then the best that is up.

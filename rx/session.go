@@ -5,6 +5,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 	"unique"
 
@@ -50,12 +51,14 @@ func (h holder) same(other holder) bool {
 	return h.peer != nil && other.peer != nil && strings.EqualFold(h.host(), other.host())
 }
 
-// session is what epsfb remembers of an Rx session. Its id, own, registration and emergency never change;
+// session is what epsfb remembers of an Rx session. Its id, own, registration, emergency and isProbe never change;
 // the rest is guarded by Agent.mu.
 type session struct {
 	id     SessionID
 	own    *ownSession // nil for a session of the P-CSCF
 	client *link       // the P-CSCF's link when it last sent an AAR
+	// probe is the probe that this session is, or that goes ahead of it. It is nil once that probe is over.
+	probe atomic.Pointer[probe]
 	holder
 	touched time.Duration
 	seen    [4]uint32 // fingerprints of the latest requests from the PCF
@@ -65,6 +68,7 @@ type session struct {
 
 	registration bool // AF_SIGNALLING: kept only for its route
 	emergency    bool
+	isProbe      bool
 	edited       bool // something was added, so what comes back is filtered
 	editRefused  bool // the PCF refused what was added, so nothing is added again
 	netLoc       bool // NetLoc is agreed, or offered and not yet answered

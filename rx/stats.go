@@ -26,6 +26,9 @@ type Stats struct {
 	Received, Sent map[string]uint64
 	// Errors counts faults since the start, by kind.
 	Errors map[string]uint64
+	// Probes counts probes since the start, by outcome. ProbeTimeWon is the sum over those that were earlier.
+	Probes       map[string]uint64
+	ProbeTimeWon time.Duration
 }
 
 // PeerStats is the state of one peer.
@@ -33,6 +36,8 @@ type PeerStats struct {
 	Address string
 	Up      bool   // it is given new requests
 	State   string // up, suspect, closing or down
+	// ProbesPaused is set while the peer gets only a trial probe now and then, because probes to it bring nothing.
+	ProbesPaused bool
 }
 
 // Stats returns the Agent's figures.
@@ -47,12 +52,13 @@ func (a *Agent) Stats() Stats {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	s.Sessions, s.Pending, s.Clients = a.calls, len(a.pending)+len(a.parked), len(a.clients)
+	s.Probes, s.ProbeTimeWon = a.probing.counts(), a.probing.won
 	for _, p := range a.peers {
 		state := diameter.Down
 		if p.link != nil {
 			state = p.link.state
 		}
-		s.Peers = append(s.Peers, PeerStats{Address: p.Address, Up: p.up(), State: state.String()})
+		s.Peers = append(s.Peers, PeerStats{Address: p.Address, Up: p.up(), State: state.String(), ProbesPaused: a.probing.recordOf(p).paused()})
 	}
 	return s
 }

@@ -32,6 +32,9 @@ func (a *Agent) Terminate(id SessionID) {
 			a.end(s)
 		}
 	})
+	if p := s.currentProbe(); p != nil {
+		a.abandonProbe(p)
+	}
 	if s != nil {
 		a.closeIfEnded(s)
 	}

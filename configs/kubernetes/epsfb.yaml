@@ -20,6 +20,7 @@ data:
       listen: 127.0.0.1:3868
       origin_host: epsfb-0.ims.example.org
       origin_realm: ims.example.org
+      probe: true
       peers:
         - address: pcf.ims.example.org:3868
     cellmap:

@@ -41,11 +41,13 @@ type call struct {
 	needless  bool // the number is routed without a location
 	plain     bool // left out of the roll-out
 
-	sessions []policy.SessionID // the P-CSCF's
-	asked    bool               // one of them asks for the location
-	told     News
-	own      *ownSession
-	hopeless Reason // the sign that no location will come
+	sessions   []policy.SessionID // the P-CSCF's
+	asked      bool               // one of them asks for the location
+	told       News
+	own        *ownSession
+	probe      policy.SessionID // until the probe's outcome is known
+	probeState probeState
+	hopeless   Reason // the sign that no location will come
 
 	carried     radio.Location // by the initial INVITE, and so by its retransmissions
 	carriedMark bool
@@ -75,6 +77,8 @@ func (m *Machine) newCall(emergency bool) *call {
 
 func (m *Machine) forget(c *call) {
 	m.stopSeeking(c)
+	m.endProbe(c)
+	m.forgetProbe(c)
 	for _, session := range c.sessions {
 		delete(m.sessions, session)
 	}

@@ -217,6 +217,7 @@ func (m *Machine) end(c *call) {
 	}
 	m.stopSeeking(c)
 	m.closeOwn(c)
+	m.endProbe(c)
 	c.phase, c.expires = ended, m.roughly(responseWait)
 	m.active--
 	m.note(c, Note{Kind: Ended, Elapsed: m.now.since(c.invitedAt), Summary: c.summary()})

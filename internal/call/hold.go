@@ -122,6 +122,7 @@ func (m *Machine) leave(c *call, reason Reason) {
 	if c.place.hasLTECell() && !m.untouched(c) {
 		c.carrier = ByINVITE
 	}
+	m.dropNeedlessProbe(c)
 }
 
 // holdPRACK holds a caller's first PRACK if the 4G cell is on its way. A PRACK from NR is a VoNR call's, and never waits.

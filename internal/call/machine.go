@@ -8,6 +8,7 @@
 //	stamp.go      what goes into P-Access-Network-Info
 //	dialog.go     how a call proceeds and ends
 //	own.go        the Rx sessions that epsfb opens itself
+//	probe.go      when the location is asked for ahead of the media
 //	switches.go   when epsfb stands aside
 package call
 
@@ -30,6 +31,8 @@ type Rules struct {
 	Client bool
 	// RejectRefused ends an unanswered call whose AAR the PCF refuses, in client mode.
 	RejectRefused bool
+	// Probe asks for the location before the AAR that starts a fallback.
+	Probe bool
 	// OriginHost and Boot, which differs for each process, make own Session-Ids unique.
 	OriginHost string
 	Boot       uint32

@@ -74,6 +74,7 @@ const (
 	Rang                      // the first 180 of an originating call: Summary, Elapsed since the INVITE came
 	Saved                     // the 4G cell of a call that fell back came: Elapsed since the INVITE left, or zero
 	Ended                     // Summary, Elapsed since the INVITE came
+	Probed                    // a step or the outcome of a probe: Report. Call is zero if the call has been forgotten
 )
 
 // Note is a fact about a call for metrics, traces and logs. Nothing depends on it being read.
@@ -85,6 +86,7 @@ type Note struct {
 
 	First   bool
 	Own     bool // on a session of epsfb's own
+	OfProbe bool // on a probe's session
 	Asked   policy.Subscription
 	Report  policy.Report
 	News    News

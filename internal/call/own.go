@@ -47,7 +47,10 @@ func (m *Machine) prepareOwn(c *call, msg *Message) {
 	if !m.rules.Client && (c.asked || c.plain || !m.linked) {
 		return
 	}
-	c.own = &ownSession{token: m.newToken(c), serviceURN: msg.ServiceURN, application: msg.Application}
+	c.own = &ownSession{serviceURN: msg.ServiceURN, application: msg.Application}
+	if m.rules.Client || !m.rules.Probe { // a probe is over long before the BYE
+		c.own.token = m.newToken(c)
+	}
 	if m.rules.Client {
 		m.authorize(c, c.own.media.Observe(media.Message{FromUE: msg.FromUE, CSeq: msg.CSeq, SDP: msg.SDP}), true)
 	} else {
@@ -58,7 +61,10 @@ func (m *Machine) prepareOwn(c *call, msg *Message) {
 // openOwn runs when the P-CSCF has sent no AAR that asks for the location within Rules.AARWait.
 func (m *Machine) openOwn(c *call) {
 	c.openAt = 0
-	if m.linked && !m.draining && !m.bypass {
+	switch {
+	case m.rules.Probe:
+		m.probeWithoutAAR(c)
+	case m.linked && !m.draining && !m.bypass:
 		m.authorize(c, nil, true)
 	}
 }
@@ -86,6 +92,7 @@ func (m *Machine) authorize(c *call, service *policy.Service, askAgain bool) {
 	case m.untouched(c):
 	case first:
 		request.Subscribe = m.subscription(c)
+		request.Subscribe.Probe = m.probeFor(c)
 	default:
 		request.Subscribe.Location = askAgain
 	}

@@ -25,6 +25,9 @@ func (m *Machine) Authorizing(now Instant, a *policy.Authorization) policy.Subsc
 	case c.phase == ended || m.untouched(c):
 	case a.First && a.Audio:
 		ask = m.subscription(c)
+		if c.phase != awaitingInvite || !a.Callee {
+			ask.Probe = m.probeFor(c)
+		}
 	case !a.First:
 		// A location request is answered only once (TS 29.214 clause 4.4.6.7).
 		ask.Location = c.place.wantsLTECell()
@@ -32,6 +35,7 @@ func (m *Machine) Authorizing(now Instant, a *policy.Authorization) policy.Subsc
 	if a.First && (ask.Location || a.AsksLocation) {
 		c.asked, c.hopeless = true, 0
 		c.dropUnopened()
+		m.dropNeedlessProbe(c)
 	}
 	m.requested(c, Note{First: a.First, Asked: ask})
 	m.schedule(c)
@@ -99,12 +103,17 @@ func (m *Machine) Reported(now Instant, r *policy.Report) {
 		m.timeouts = 0
 	}
 	c := m.sessions[r.Session]
+	if r.Kind == policy.Probed {
+		m.probeProgressed(c, r)
+		return
+	}
 	if c == nil {
 		return
 	}
 	defer m.schedule(c)
 	own := c.own != nil && c.own.id == r.Session
-	n := Note{Kind: Reported, Report: *r, Own: own, News: c.news(r), Elapsed: now.since(c.askedAt)}
+	ofProbe := c.probe == r.Session
+	n := Note{Kind: Reported, Report: *r, Own: own, OfProbe: ofProbe, News: c.news(r, ofProbe), Elapsed: now.since(c.askedAt)}
 	n.Report.Session = "" // it may be a view of a buffer
 	m.note(c, n)
 
@@ -114,8 +123,12 @@ func (m *Machine) Reported(now Instant, r *policy.Report) {
 
 	wanted, knewOf17 := c.place.wantsLTECell(), c.place.toldOf17
 	c.place.hearPCF(r, c.phase >= answered)
-	// The failure of our own session says nothing of the P-CSCF's, which may know the UE's address better.
-	if sign := signOfNoLocation(r); sign != 0 && (!own || !c.asked) {
+	// The failure of a probe or of our own session says nothing of another session, which the PCF may well accept.
+	anotherMayReport := own && c.asked
+	if ofProbe {
+		anotherMayReport = m.hasOrdinarySession(c)
+	}
+	if sign := signOfNoLocation(r); sign != 0 && !anotherMayReport {
 		c.hopeless = sign
 	}
 	m.reconsider(c)
@@ -125,8 +138,9 @@ func (m *Machine) Reported(now Instant, r *policy.Report) {
 	}
 }
 
-func (c *call) news(r *policy.Report) (news News) {
-	if r.First && (r.Kind == policy.Accepted || r.Kind == policy.Refused) {
+func (c *call) news(r *policy.Report, ofProbe bool) (news News) {
+	isAAA := r.Kind == policy.Accepted || r.Kind == policy.Refused
+	if r.First && isAAA && !ofProbe {
 		news |= NewAnswer
 	}
 	if r.Location.Known() && r.Location.RAT == radio.NR {

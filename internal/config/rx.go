@@ -27,12 +27,16 @@ const (
 	RejectCall   OnRefusal = "reject"
 )
 
-const maxPeers = 64
+const (
+	maxPeers         = 64
+	defaultProbeLead = 100 * time.Millisecond
+)
 
 // Rx is the rx section.
 type Rx struct {
 	Mode      RxMode
 	OnRefusal OnRefusal
+	Probe     bool
 	// Listen is zero in client mode. A key that is absent leaves its field zero, which rx takes for the default.
 	rx.Options
 }
@@ -56,6 +60,7 @@ func (c *Rx) read(s *section) {
 	if optional(s, "on_refusal", &c.OnRefusal, oneOf(refusals)) && c.Mode == ProxyMode {
 		s.warn("on_refusal", "is not used in proxy mode")
 	}
+	c.readProbe(s)
 	s.requiredList("peers", c.readPeer)
 	if len(c.Peers) > maxPeers {
 		s.fault("peers", "%d peers are more than the limit of %d", len(c.Peers), maxPeers)
@@ -65,6 +70,18 @@ func (c *Rx) read(s *section) {
 	optional(s, "request_timeout", &c.RequestTimeout, duration(100*time.Millisecond, 2*time.Minute))
 	optional(s, "max_sessions", &c.MaxSessions, integer(1, 100_000_000))
 	optional(s, "max_connections", &c.MaxClients, integer(1, 10_000))
+}
+
+func (c *Rx) readProbe(s *section) {
+	optional(s, "probe", &c.Probe, boolean)
+	c.ProbeLead = defaultProbeLead
+	if optional(s, "probe_lead", &c.ProbeLead, duration(0, time.Second)) && !c.Probe {
+		s.warn("probe_lead", "is not used unless %s is true", s.name("probe"))
+	}
+	forms := map[string]rx.ProbeForm{"bare": rx.BareProbe, "signalling": rx.SignallingProbe}
+	if optional(s, "probe_form", &c.ProbeForm, oneOf(forms)) && !c.Probe {
+		s.warn("probe_form", "is not used unless %s is true", s.name("probe"))
+	}
 }
 
 // readTransport reads the transport and tls keys of the listener or of a peer.

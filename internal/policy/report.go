@@ -16,6 +16,7 @@ const (
 	Lost                       // an AAR that could not be delivered or was never answered
 	ReAuth                     // a RAR
 	Aborted                    // an ASR
+	Probed                     // a step or the outcome of a probe; only a Handler that asks for probes hears it
 )
 
 // NoLocation is a sign from the PCF that a location request will not be met.
@@ -42,4 +43,8 @@ type Report struct {
 	RAT        radio.RAT // from RAT-Type, if it was sent
 	Fallback   bool      // action 17
 	NoLocation NoLocation
+
+	// Probe and Won are set when Kind is Probed. Won is how much sooner than the ordinary report the location came.
+	Probe ProbeEvent
+	Won   time.Duration
 }

@@ -25,7 +25,9 @@ type Authorization struct {
 	// AsksLocation is set when the P-CSCF itself sent action 12 with Required-Access-Info USER_LOCATION.
 	AsksLocation bool
 	Emergency    bool // Service-URN begins with sos
-	Binding      Binding
+	// Callee is set when Codec-Data shows that the served UE is the one that is called.
+	Callee  bool
+	Binding Binding
 }
 
 // Subscription is what an AAR asks the PCF to report. The zero value adds nothing.
@@ -34,4 +36,6 @@ type Subscription struct {
 	Location bool
 	// Fallback is action 17 and list 2 bit 8. It has effect only in a first AAR (TS 29.214 clause 5.3.13).
 	Fallback bool
+	// Probe, too, has effect only in a first AAR.
+	Probe Probe
 }

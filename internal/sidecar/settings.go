@@ -42,6 +42,7 @@ func rulesOf(cfg config.Config) call.Rules {
 	return call.Rules{
 		Client:           cfg.Rx.Mode == config.ClientMode,
 		RejectRefused:    cfg.Rx.OnRefusal == config.RejectCall,
+		Probe:            cfg.Rx.Probe,
 		OriginHost:       cfg.Rx.OriginHost,
 		Boot:             uint32(time.Now().UnixMilli()), // in milliseconds, since a restart can take less than a second
 		AARWait:          cfg.Hold.AARWait,
