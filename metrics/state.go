@@ -25,6 +25,9 @@ func (snapshot stateCollector) Collect(out chan<- prometheus.Metric) {
 	to.sip(s.SIP)
 	to.rx(s.Rx)
 	to.cellMap(s.Map)
+	to.gauge("epsfb_config_changed", "1 if the configuration file differed from the running one at the last reload.", oneIf(s.ConfigChanged))
+	to.journal(s.State)
+	to.handovers(s.Handovers)
 }
 
 type scrape chan<- prometheus.Metric
@@ -64,6 +67,24 @@ func (to scrape) cellMap(m status.Map) {
 	for result, n := range map[string]uint64{"success": m.Reloads, "failure": m.FailedReloads} {
 		to.counter("epsfb_cellmap_reloads_total", "Reloads of the cell map.", n, prometheus.Labels{"result": result})
 	}
+}
+
+func (to scrape) journal(s status.State) {
+	to.gauge("epsfb_state_configured", "1 if state.dir is set.", oneIf(s.Configured))
+	to.gauge("epsfb_state_kept", "1 while calls would outlive a crash.", oneIf(s.Kept))
+	to.gauge("epsfb_state_records", "Records in the journal.", int(s.Records))
+	to.gauge("epsfb_state_bytes", "Size of the journal.", int(s.Bytes))
+	for kind, n := range s.Errors {
+		to.counter("epsfb_state_errors_total", "Faults in stored state.", n, prometheus.Labels{"kind": kind})
+	}
+}
+
+func (to scrape) handovers(h status.Handovers) {
+	for result, n := range map[string]uint64{"done": h.Done, "refused": h.Refused} {
+		to.counter("epsfb_handovers_total", "Handovers of this process.", n, prometheus.Labels{"result": result})
+	}
+	to.gauge("epsfb_handover_last_successful", "0 if the last handover was refused.", oneIf(h.LastError == ""))
+	to.emit(prometheus.GaugeValue, "epsfb_handover_pause_seconds", "How long no message was read in the last handover.", h.LastPauseSeconds, nil)
 }
 
 func (to scrape) gauge(name, help string, value int) {

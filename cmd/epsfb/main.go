@@ -28,6 +28,7 @@ type command struct {
 var commands = []command{
 	{"demo", "run the sidecar in a simulated network and show what it saves", demoCommand},
 	{"run", "run the sidecar", runCommand},
+	{"reload", "make a running sidecar take a new map, configuration or binary", reloadCommand},
 	{"check", "validate the configuration and the cell map", checkCommand},
 	{"lookup", "print the area of a cell", lookupCommand},
 	{"explain", "print what becomes of a call from a cell to a number", explainCommand},

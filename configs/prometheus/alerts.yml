@@ -157,3 +157,21 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $value | humanizePercentage }} of the INVITEs of {{ $labels.instance }} come from cells that the map lacks."
+
+  - name: epsfb-state
+    rules:
+      - alert: EpsfbStateNotKept
+        expr: |
+          epsfb_state_configured > epsfb_state_kept
+            or sum without (kind) (increase(epsfb_state_errors_total{kind="full"}[10m])) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot keep all its calls in the journal."
+
+      - alert: EpsfbChangeNotApplied
+        expr: epsfb_config_changed == 1 or epsfb_handover_last_successful == 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} does not run with the binary or configuration that is on disk."

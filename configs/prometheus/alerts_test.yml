@@ -278,3 +278,37 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: gaps}
             exp_annotations: {summary: 3% of the INVITEs of gaps come from cells that the map lacks.}
+
+  - name: a journal that is off or full fires, and a sidecar without state.dir does not
+    interval: 1m
+    input_series:
+      - {series: 'epsfb_state_configured{instance="off"}', values: 1x10}
+      - {series: 'epsfb_state_kept{instance="off"}', values: 0x10}
+      - {series: 'epsfb_state_configured{instance="none"}', values: 0x10}
+      - {series: 'epsfb_state_kept{instance="none"}', values: 0x10}
+      - {series: 'epsfb_state_errors_total{instance="full", kind="full"}', values: 0+5x10}
+    alert_rule_test:
+      - {alertname: EpsfbStateNotKept, eval_time: 4m}
+      - alertname: EpsfbStateNotKept
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: "off"}
+            exp_annotations: {summary: off cannot keep all its calls in the journal.}
+          - exp_labels: {severity: warning, instance: full}
+            exp_annotations: {summary: full cannot keep all its calls in the journal.}
+
+  - name: an edit that stays unapplied fires, and one that is handed over does not
+    interval: 1m
+    input_series:
+      - {series: 'epsfb_config_changed{instance="edited"}', values: 1x40}
+      - {series: 'epsfb_config_changed{instance="applied"}', values: 1x5 0x35}
+      - {series: 'epsfb_handover_last_successful{instance="refused"}', values: 0x40}
+    alert_rule_test:
+      - {alertname: EpsfbChangeNotApplied, eval_time: 29m}
+      - alertname: EpsfbChangeNotApplied
+        eval_time: 31m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: edited}
+            exp_annotations: {summary: edited does not run with the binary or configuration that is on disk.}
+          - exp_labels: {severity: warning, instance: refused}
+            exp_annotations: {summary: refused does not run with the binary or configuration that is on disk.}

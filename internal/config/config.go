@@ -23,12 +23,14 @@ type Config struct {
 	Log      Log
 	Trace    Trace
 	Limits   Limits
+	State    State
 
 	Bypass          bool
 	RolloutPercent  int
 	ShutdownTimeout time.Duration
 	MaskSubscribers bool
 
+	Source Source
 	// Warnings are about settings that work but are probably not meant. Each names its file, line and key.
 	Warnings []string
 }
@@ -44,6 +46,7 @@ func (c *Config) read(s *section) {
 	s.section("log", c.Log.read)
 	s.section("trace", c.Trace.read)
 	s.section("limits", c.Limits.read)
+	s.section("state", c.State.read)
 
 	c.RolloutPercent, c.ShutdownTimeout, c.MaskSubscribers = 100, 5*time.Second, true
 	optional(s, "bypass", &c.Bypass, boolean)
@@ -67,7 +70,12 @@ func Load(path string) (Config, error) {
 	if len(data) > maxFileSize {
 		return Config{}, fmt.Errorf("%s: over %d MiB, too large for a configuration", path, maxFileSize>>20)
 	}
-	return Parse(path, data)
+	c, err := Parse(path, data)
+	if err == nil {
+		c.Source.Path = path
+		c.Source.add(data)
+	}
+	return c, err
 }
 
 // Parse reads data as the file of that name: paths in it are relative to the name's folder.
@@ -81,6 +89,7 @@ func Parse(name string, data []byte) (Config, error) {
 	if err := d.err(); err != nil {
 		return Config{}, err
 	}
-	c.Warnings = d.format(d.warnings)
+	c.Warnings, c.Source = d.format(d.warnings), d.source
+	c.Source.add([]byte(c.HTTP.Token))
 	return c, nil
 }

@@ -21,6 +21,7 @@ import (
 // document collects what is found while one file is read.
 type document struct {
 	name             string
+	source           Source
 	faults, warnings []remark
 	lines            map[string]int // of every key that is there, by its full name
 

@@ -7,6 +7,8 @@ import (
 	"net/netip"
 	"os"
 	"slices"
+
+	"epsfb/rx"
 )
 
 // readAllow reads the allow key of a listener. An empty result means loopback only.
@@ -44,7 +46,9 @@ func readTLS(s *section) *tls.Config {
 		if err != nil {
 			return nil, err
 		}
-		return os.ReadFile(path)
+		data, err := os.ReadFile(path)
+		s.doc.source.add(data)
+		return data, err
 	}
 	read := optional[[]byte]
 	if len(s.entries) > 0 {
@@ -74,23 +78,38 @@ func readTLS(s *section) *tls.Config {
 	}
 }
 
+// Socket is an address that epsfb listens on.
+type Socket struct {
+	Key     string         `json:"key"`
+	Network string         `json:"network"` // udp, tcp or sctp
+	Addr    netip.AddrPort `json:"address"`
+}
+
+// Sockets returns all that the configuration names.
+func (c *Config) Sockets() []Socket {
+	rxNetwork := "tcp"
+	if c.Rx.Transport == rx.SCTP {
+		rxNetwork = "sctp"
+	}
+	return slices.DeleteFunc([]Socket{
+		{"sip.access.listen", "tcp", c.SIP.Access.Listen},
+		{"sip.core.listen", "tcp", c.SIP.Core.Listen},
+		{"sip.access.listen", "udp", c.SIP.Access.Listen},
+		{"sip.core.listen", "udp", c.SIP.Core.Listen},
+		{"sip.access.tls.listen", "tcp", c.SIP.Access.TLSListen},
+		{"sip.core.tls.listen", "tcp", c.SIP.Core.TLSListen},
+		{"rx.listen", rxNetwork, c.Rx.Listen},
+		{"http.listen", "tcp", c.HTTP.Listen},
+	}, func(s Socket) bool { return !s.Addr.IsValid() })
+}
+
 // checkListeners finds two listeners on one port, which would otherwise show only at start.
 func (c *Config) checkListeners(s *section) {
-	listeners := []struct {
-		key  string
-		addr netip.AddrPort
-	}{
-		{"sip.access.listen", c.SIP.Access.Listen},
-		{"sip.core.listen", c.SIP.Core.Listen},
-		{"sip.access.tls.listen", c.SIP.Access.TLSListen},
-		{"sip.core.tls.listen", c.SIP.Core.TLSListen},
-		{"rx.listen", c.Rx.Listen},
-		{"http.listen", c.HTTP.Listen},
-	}
+	listeners := slices.DeleteFunc(c.Sockets(), func(s Socket) bool { return s.Network == "udp" }) // each has a twin on TCP
 	for i, l := range listeners {
 		for _, earlier := range listeners[:i] {
-			if overlap(l.addr, earlier.addr) {
-				s.fault(l.key, "%s is already taken by %s on line %d", l.addr, earlier.key, s.lineOf(earlier.key))
+			if overlap(l.Addr, earlier.Addr) {
+				s.fault(l.Key, "%s is already taken by %s on line %d", l.Addr, earlier.Key, s.lineOf(earlier.Key))
 				break
 			}
 		}

@@ -6,9 +6,9 @@ import (
 	"epsfb/internal/ops/trace"
 )
 
-func (s *Sidecar) serveHTTP(cfg config.Config) (*admin.Server, error) {
+func (s *Sidecar) serveHTTP(cfg config.Config, process Process) (*admin.Server, error) {
 	s.observer.configure(cfg)
-	return admin.Listen(cfg.HTTP, admin.Backend{
+	backend := admin.Backend{
 		Metrics:    s.observer.metrics.Handler(),
 		Ready:      s.ready.Load,
 		Snapshot:   s.snapshot,
@@ -17,5 +17,11 @@ func (s *Sidecar) serveHTTP(cfg config.Config) (*admin.Server, error) {
 		Reload:     s.Reload,
 		SetBypass:  s.SetBypass,
 		SetRollout: s.SetRollout,
-	}, s.log.Named("http"))
+		Handover:   process.Handover,
+	}
+	s.httpName = httpFile + cfg.HTTP.Listen.String()
+	if listener := process.Parcel.TCPListener(s.httpName); listener != nil {
+		return admin.Serve(listener, cfg.HTTP, backend, s.log.Named("http")), nil
+	}
+	return admin.Listen(cfg.HTTP, backend, s.log.Named("http"))
 }

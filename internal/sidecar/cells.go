@@ -2,6 +2,7 @@ package sidecar
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"sync"
 
@@ -24,20 +25,76 @@ type cells struct {
 
 	stopWatching context.CancelFunc
 	watching     sync.WaitGroup
+	afterReload  func()
+	unsaved      chan struct{}
+	saved        chan struct{} // closed when keepLastGood has ended
 }
 
-func openCells(cfg config.CellMap, log *zap.Logger) (*cells, error) {
-	store, err := cellmap.Open(cfg.Options())
+// quickRows is the size of a map whose files are read before the first call, although a last good map could serve.
+const quickRows = 20_000
+
+// openCells serves the map that was handed over, or else the last good one until the files have been read, or else the
+// files. afterReload follows each attempt to read them again.
+func openCells(cfg config.CellMap, handedOver *cellmap.Map, k *keeper, afterReload func()) (*cells, error) {
+	store, lastGood, err := openStore(cfg.Options(), handedOver, k)
 	if err != nil {
 		return nil, err
 	}
 	ctx, cancel := context.WithCancel(context.Background())
-	c := &cells{Store: store, log: log, unmapped: unmapped.New(unmappedCells), stopWatching: cancel}
-	c.announce("cell map loaded")
+	c := &cells{
+		Store: store, log: k.log, unmapped: unmapped.New(unmappedCells), afterReload: afterReload,
+		stopWatching: cancel, unsaved: make(chan struct{}, 1), saved: make(chan struct{}),
+	}
+	go c.keepLastGood(ctx, k)
+	switch {
+	case !lastGood:
+		c.announce("cell map loaded")
+		c.save()
+	case store.Map().Rows() <= quickRows:
+		_ = c.reload(false) // it logs its own outcome
+	default:
+		c.announce("the last good cell map serves while the files are read")
+		go func() { _ = c.reload(false) }()
+	}
 	if cfg.Watch {
 		c.watching.Go(func() { store.Watch(ctx, c.reloaded) })
 	}
 	return c, nil
+}
+
+func openStore(o cellmap.Options, handedOver *cellmap.Map, k *keeper) (store *cellmap.Store, lastGood bool, err error) {
+	if handedOver != nil {
+		store, err = cellmap.OpenFrom(handedOver, o)
+		return store, false, err
+	}
+	last := k.lastGoodMap()
+	if last != nil && last.LoadedWith(o) {
+		store, err = cellmap.OpenFrom(last, o)
+		return store, true, err
+	}
+	if store, err = cellmap.Open(o); err != nil && last != nil {
+		err = fmt.Errorf("%w\nthe last good map cannot stand in, since it was read from other files or with other settings", err)
+	}
+	return store, false, err
+}
+
+// save asks for the map in service to become the last good one.
+func (c *cells) save() {
+	select {
+	case c.unsaved <- struct{}{}:
+	default:
+	}
+}
+
+func (c *cells) keepLastGood(ctx context.Context, k *keeper) {
+	defer close(c.saved)
+	for ctx.Err() == nil || len(c.unsaved) > 0 {
+		select {
+		case <-c.unsaved:
+			k.saveMap(c.Map())
+		case <-ctx.Done():
+		}
+	}
 }
 
 // Lookup also notes a location that no row covers.
@@ -61,6 +118,7 @@ func (c *cells) reload(force bool) error {
 }
 
 func (c *cells) reloaded(err error) {
+	c.afterReload()
 	if err != nil {
 		c.log.Error("cell map not reloaded; the old one keeps serving", zap.Error(err))
 		return
@@ -70,6 +128,7 @@ func (c *cells) reloaded(err error) {
 		return isRow(match)
 	})
 	c.announce("cell map reloaded")
+	c.save()
 }
 
 func (c *cells) announce(message string) {
@@ -81,7 +140,12 @@ func (c *cells) announce(message string) {
 	}
 }
 
-func (c *cells) close() {
+// close waits for the disk only until ctx ends.
+func (c *cells) close(ctx context.Context) {
 	c.stopWatching()
 	c.watching.Wait()
+	select {
+	case <-c.saved:
+	case <-ctx.Done():
+	}
 }

@@ -5,14 +5,20 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"net/netip"
+	"sync"
 	"sync/atomic"
+	"time"
 
 	"go.uber.org/zap"
 
+	"epsfb/cellmap"
 	"epsfb/internal/call"
 	"epsfb/internal/config"
 	"epsfb/internal/ops/admin"
+	"epsfb/internal/state"
+	"epsfb/internal/state/home"
 	"epsfb/rx"
 	"epsfb/sipfwd"
 )
@@ -27,12 +33,40 @@ type Sidecar struct {
 	engine   *engine
 	observer *observer
 	ready    atomic.Bool
+
+	keeper        *keeper
+	parts         []state.Part // in the order in which a handover pauses them
+	httpName      string       // of the listener, in a parcel
+	switches      storedSwitches
+	history       history
+	source        config.Source
+	configChanged atomic.Bool
+
+	chores    sync.WaitGroup
+	endChores context.CancelFunc
+	settled   chan struct{} // closed when all that an earlier process left has been restored
+}
+
+// Process is what a sidecar gets from a process that can hand over.
+type Process struct {
+	// Parcel is what Detach packed, or nil. Resume closes it.
+	Parcel *state.Parcel
+	// Handover serves the HTTP requests for a handover.
+	Handover http.Handler
 }
 
 // Start loads the map, binds every listener and begins to serve. On an error nothing is left running.
-func Start(cfg config.Config, log *zap.Logger) (*Sidecar, error) {
-	s := &Sidecar{log: log}
-	if err := s.open(cfg); err != nil {
+func Start(cfg config.Config, log *zap.Logger) (*Sidecar, error) { return Resume(cfg, log, Process{}) }
+
+// Resume is Start with the sockets, the calls and the map of a handover, if there was one.
+func Resume(cfg config.Config, log *zap.Logger, process Process) (*Sidecar, error) {
+	defer process.Parcel.Close()
+	s := &Sidecar{log: log, source: cfg.Source, settled: make(chan struct{})}
+	s.history.startedAt = time.Now()
+	for packed := range process.Parcel.Records(state.Process) {
+		packed.Read(s.history.fields)
+	}
+	if err := s.open(cfg, process); err != nil {
 		stopped, cancel := context.WithCancel(context.Background())
 		cancel()
 		_ = s.close(stopped) // the first error is the one to report
@@ -40,12 +74,30 @@ func Start(cfg config.Config, log *zap.Logger) (*Sidecar, error) {
 	}
 	s.agent.Start(rxHandler{s.engine})
 	s.proxy.Start(sipHandler{s.engine})
-	s.ready.Store(true)
+	s.history.resumedAt = time.Now()
+	s.startChores()
 	return s, nil
 }
 
-func (s *Sidecar) open(cfg config.Config) (err error) {
-	if s.cells, err = openCells(cfg.CellMap, s.log); err != nil {
+// readMap returns the map of a handover, or nil.
+func (s *Sidecar) readMap(parcel *state.Parcel) *cellmap.Map {
+	file := parcel.File(MapFile)
+	if file == nil {
+		return nil
+	}
+	m, err := home.ReadMap(file)
+	if err != nil {
+		s.log.Error("the cell map was not handed over", zap.Error(err))
+	}
+	go func() { _ = file.Close() }() // freeing its memory takes a while
+	return m
+}
+
+func (s *Sidecar) open(cfg config.Config, process Process) (err error) {
+	handedOver := make(chan *cellmap.Map, 1)
+	go func() { handedOver <- s.readMap(process.Parcel) }()
+	s.keeper = openKeeper(cfg, process.Parcel, s.log)
+	if s.cells, err = openCells(cfg.CellMap, <-handedOver, s.keeper, s.warnOfChangedConfig); err != nil {
 		return err
 	}
 	sipOptions := cfg.SIP.Options()
@@ -60,9 +112,10 @@ func (s *Sidecar) open(cfg config.Config) (err error) {
 	}
 	s.observer = newObserver(s)
 	s.engine = newEngine(s, cfg)
-	s.SetBypass(cfg.Bypass)
-	s.SetRollout(cfg.RolloutPercent)
-	if s.http, err = s.serveHTTP(cfg); err != nil {
+	s.parts = []state.Part{reopened(func() { _ = s.proxy.Close() }), reopened(func() { _ = s.agent.Shutdown(context.Background()) })}
+	s.restoreSwitches(cfg)
+	s.ready.Store(true) // a probe that has waited through a handover must not find it unready
+	if s.http, err = s.serveHTTP(cfg, process); err != nil {
 		return fmt.Errorf("http: %w", err)
 	}
 	return nil
@@ -89,11 +142,13 @@ func (s *Sidecar) Reload(force bool) error { return s.cells.reload(force) }
 // SetBypass makes epsfb a plain forwarder, or ends that.
 func (s *Sidecar) SetBypass(on bool) {
 	s.engine.do(func(m *call.Machine, now call.Instant) { m.SetBypass(now, on) })
+	s.saveSwitches()
 }
 
 // SetRollout sets the percentage of new calls that are optimised.
 func (s *Sidecar) SetRollout(percent int) {
 	s.engine.do(func(m *call.Machine, _ call.Instant) { m.SetRollout(percent) })
+	s.saveSwitches()
 }
 
 // Switches returns the state of bypass, the roll-out and the suspension of holding.
@@ -106,6 +161,8 @@ func (s *Sidecar) Switches() call.Switches {
 // Shutdown turns unready, releases every held INVITE, finishes what is in flight until ctx ends, and closes everything.
 func (s *Sidecar) Shutdown(ctx context.Context) error {
 	s.ready.Store(false)
+	s.stopChores()
+	s.forgetSwitches()
 	s.engine.do(func(m *call.Machine, now call.Instant) { m.Drain(now) })
 	return errors.Join(s.proxy.Drain(ctx), s.close(ctx))
 }
@@ -125,7 +182,8 @@ func (s *Sidecar) close(ctx context.Context) error {
 		errs = append(errs, s.http.Shutdown(ctx))
 	}
 	if s.cells != nil {
-		s.cells.close()
+		s.cells.close(ctx)
 	}
+	s.keeper.close(s.idle())
 	return errors.Join(errs...)
 }

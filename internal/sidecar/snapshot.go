@@ -16,11 +16,12 @@ func (s *Sidecar) snapshot() status.Snapshot {
 		level = s.log.Level().String()
 	}
 	return status.Snapshot{
-		Version: version.String(), StartedAt: s.engine.epoch, Ready: s.ready.Load(),
+		Version: version.String(), StartedAt: s.history.startedAt, Ready: s.ready.Load(),
 		Bypass: switches.Bypass, RolloutPercent: switches.Rollout, HoldSuspended: switches.Suspended,
 		LogLevel: level, LogLinesDropped: logging.ControlsOf(s.log).Dropped(),
 		Calls: s.engine.activeCalls(), CallPanics: s.engine.panics.Load(),
 		SIP: s.sipStatus(), Rx: s.rxStatus(), Map: s.mapStatus(),
+		ConfigChanged: s.configChanged.Load(), State: s.stateStatus(), Handovers: s.history.status(),
 	}
 }
 

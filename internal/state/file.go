@@ -11,8 +11,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// maxDowntime is longer than any call or session is remembered.
-const maxDowntime = 48 * time.Hour
+// MaxDowntime is longer than any call or session is remembered.
+const MaxDowntime = 48 * time.Hour
 
 // Open turns the Journal on with the records that an earlier process left in file. It comes before any other use, and
 // takes file over. What cannot be used is counted and wiped. An error means that the Journal is still off.
@@ -40,6 +40,7 @@ func (j *Journal) open(file *os.File, anyIdentity bool) error {
 		return j.wipe()
 	}
 	j.scan(int(size-headerSize) / chunkSize)
+	j.unsettled = j.records.Load() > 0
 	j.begin()
 	return nil
 }
@@ -100,7 +101,7 @@ func (j *Journal) readHeader(size int64, anyIdentity bool) (Fault, error) {
 	}
 	now, alive := time.Now(), time.Duration(h.alive.Load())
 	downtime := time.Duration(now.UnixNano()-h.epoch.Load()) - alive
-	if alive < 0 || downtime.Abs() > maxDowntime {
+	if alive < 0 || downtime.Abs() > MaxDowntime {
 		return Old, fmt.Errorf("the journal was last written %v ago, and is not used", downtime.Round(time.Second))
 	}
 	// A clock that was set back hides the downtime. The size of the step is then the best guess.
@@ -124,12 +125,12 @@ func (j *Journal) wipe() error {
 		j.closeFile()
 		return fmt.Errorf("make room for the journal: %w", err)
 	}
+	j.beat()
 	j.begin()
 	return nil
 }
 
 func (j *Journal) begin() {
-	j.beat()
 	h := j.image.header()
 	h.format, h.identity = Format, xxhash.Sum64String(j.opts.Identity)
 	copy(h.magic[:], magic)
@@ -170,5 +171,12 @@ func (j *Journal) closeFile() {
 	j.size.Store(0)
 	for kind := range j.sleeping {
 		j.sleeping[kind].Store(0)
+	}
+}
+
+// Discard turns the Journal off, and empties its file.
+func (j *Journal) Discard() {
+	if file := j.Detach(); file != nil {
+		_, _ = file.Truncate(0), file.Close() // at worst a later start finds records that are too old
 	}
 }

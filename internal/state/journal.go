@@ -227,11 +227,12 @@ func (j *Journal) format(chunk, class int) {
 	}
 }
 
-// Beat notes that the records are up to date now. The next process counts its downtime from the last Beat.
+// Beat notes that the records are up to date now. The next process counts its downtime from the last Beat. It does
+// nothing before Settle, so that a start that fails again and again does not make old records look new.
 func (j *Journal) Beat() {
 	j.mu.Lock()
 	defer j.unlock(debug.SetPanicOnFault(true))
-	if j.image != nil {
+	if j.image != nil && !j.unsettled {
 		j.beat()
 	}
 }

@@ -15,6 +15,7 @@ import (
 
 // dormitory holds the records of an earlier process that their owners have not taken yet.
 type dormitory struct {
+	unsettled        bool
 	urgent, sleepers [kindCount][]place
 	asleep           []uint64 // a bit for each place
 	buckets          []uint32 // the first bell of each, counted from 1

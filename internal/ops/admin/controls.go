@@ -23,11 +23,15 @@ func (h handlers) reload(w http.ResponseWriter, r *http.Request) {
 	_ = connection.SetWriteDeadline(time.Time{})
 	err = h.Reload(force)
 	_ = connection.SetWriteDeadline(time.Now().Add(writeTimeout))
+	notice := ""
+	if h.Snapshot().ConfigChanged {
+		notice = "\nthe configuration file differs from the running one, and was not applied; POST /-/handover applies it"
+	}
 	if err != nil {
-		http.Error(w, "the old map stays in service: "+redact.Lines(err.Error()), http.StatusInternalServerError)
+		http.Error(w, "the old map stays in service: "+redact.Lines(err.Error())+notice, http.StatusInternalServerError)
 		return
 	}
-	say(w, "reloaded")
+	say(w, "reloaded"+notice)
 }
 
 func (h handlers) bypass(w http.ResponseWriter, r *http.Request) {

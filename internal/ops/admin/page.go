@@ -75,7 +75,7 @@ func (h handlers) page(w http.ResponseWriter, r *http.Request) {
 		Snapshot: h.Snapshot(), Chart: newChart(h.Calls.Setups()),
 		Notable: query.Get("show") == "notable", Live: query.Get("live") == "on", query: query,
 	}
-	p.Faults = slices.Concat(faultsOf("SIP", p.SIP.Errors), faultsOf("Rx", p.Rx.Errors))
+	p.Faults = slices.Concat(faultsOf("SIP", p.SIP.Errors), faultsOf("Rx", p.Rx.Errors), faultsOf("State", p.State.Errors))
 	if p.Notable {
 		p.List = h.Calls.Notable(pageCalls)
 	} else {

@@ -25,6 +25,8 @@ type Backend struct {
 	Reload     func(force bool) error
 	SetBypass  func(on bool)
 	SetRollout func(percent int)
+	// Handover is nil in a process that cannot hand over.
+	Handover http.Handler
 }
 
 // maxBody is room for a control's parameters.
@@ -51,6 +53,9 @@ func routes(cfg config.HTTP, backend Backend, log *zap.Logger) http.Handler {
 		"POST /-/bypass":    h.bypass,
 		"POST /-/rollout":   h.rollout,
 		"POST /-/log-level": h.logLevel,
+	}
+	if h.Handover != nil {
+		guarded["POST /-/handover"] = h.Handover.ServeHTTP
 	}
 	if cfg.PProf {
 		guarded["GET /debug/pprof/"] = pprof.Index

@@ -7,6 +7,8 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
+	"sync/atomic"
+	"syscall"
 	"time"
 
 	"go.uber.org/zap"
@@ -21,6 +23,9 @@ type Server struct {
 	http *http.Server
 	addr netip.AddrPort
 	done chan struct{}
+
+	listener *net.TCPListener
+	open     atomic.Int64 // connections
 }
 
 // Listen binds cfg.Listen and serves until Shutdown.
@@ -33,7 +38,13 @@ func Listen(cfg config.HTTP, backend Backend, log *zap.Logger) (*Server, error) 
 	if err != nil {
 		return nil, err
 	}
+	return Serve(listener, cfg, backend, log), nil
+}
+
+// Serve is Listen with a listener that is already bound.
+func Serve(listener *net.TCPListener, cfg config.HTTP, backend Backend, log *zap.Logger) *Server {
 	s := &Server{
+		listener: listener,
 		http: &http.Server{
 			Handler:           routes(cfg, backend, log),
 			ReadHeaderTimeout: 5 * time.Second,
@@ -46,13 +57,39 @@ func Listen(cfg config.HTTP, backend Backend, log *zap.Logger) (*Server, error) 
 		addr: netip.AddrPortFrom(cfg.Listen.Addr(), listener.Addr().(*net.TCPAddr).AddrPort().Port()),
 		done: make(chan struct{}),
 	}
+	s.http.ConnState = s.count
 	go func() {
 		defer close(s.done)
-		if err := s.http.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+		if err := s.http.Serve(listener); !errors.Is(err, http.ErrServerClosed) && !errors.Is(err, net.ErrClosed) {
 			log.Error("the HTTP server stopped", zap.Error(err))
 		}
 	}()
-	return s, nil
+	return s
+}
+
+func (s *Server) count(_ net.Conn, state http.ConnState) {
+	switch state {
+	case http.StateNew:
+		s.open.Add(1)
+	case http.StateClosed, http.StateHijacked:
+		s.open.Add(-1)
+	case http.StateActive, http.StateIdle:
+	}
+}
+
+// Detach passes the listener to give, where new connections then wait, and stops. Those that were accepted have a moment
+// to be served: http.Server.Shutdown would drop one whose request it has not read yet.
+func (s *Server) Detach(give func(syscall.Conn) error) error {
+	const patience = 100 * time.Millisecond
+	err := give(s.listener)
+	_ = s.listener.Close()
+	<-s.done
+	s.http.SetKeepAlivesEnabled(false)
+	for deadline := time.Now().Add(patience); s.open.Load() > 0 && time.Now().Before(deadline); {
+		time.Sleep(time.Millisecond)
+	}
+	_ = s.http.Close() // only a listener can fail it
+	return err
 }
 
 // Addr returns the bound address.

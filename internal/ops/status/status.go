@@ -20,6 +20,11 @@ type Snapshot struct {
 	Rx              Rx     `json:"rx"`
 	Map             Map    `json:"cellmap"`
 	LogLinesDropped uint64 `json:"log_lines_dropped"`
+
+	// ConfigChanged is set if the configuration file differed from the running one when it was last looked at.
+	ConfigChanged bool      `json:"config_changed"`
+	State         State     `json:"state"`
+	Handovers     Handovers `json:"handovers"`
 }
 
 // SIP is the state of the SIP proxy.
@@ -63,4 +68,23 @@ type Map struct {
 	FailedReloads uint64    `json:"failed_reloads"`
 	LastReloadOK  bool      `json:"last_reload_successful"`
 	LastError     string    `json:"last_error,omitempty"`
+}
+
+// State describes the journal.
+type State struct {
+	Configured bool `json:"configured"`
+	// Kept is set while the calls would outlive a crash.
+	Kept    bool              `json:"kept"`
+	Records int64             `json:"records"`
+	Bytes   int64             `json:"bytes"`
+	Errors  map[string]uint64 `json:"errors"` // as for SIP
+}
+
+// Handovers are counted from the start of the process, unlike all else.
+type Handovers struct {
+	Done             uint64  `json:"done"`
+	Refused          uint64  `json:"refused"`
+	LastPauseSeconds float64 `json:"last_pause_seconds"`
+	// LastError says why the last one was refused, if it was.
+	LastError string `json:"last_error,omitempty"`
 }

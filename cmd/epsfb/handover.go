@@ -1,0 +1,116 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"time"
+
+	"go.uber.org/zap"
+
+	"epsfb/internal/config"
+	"epsfb/internal/ops/redact"
+	"epsfb/internal/ops/version"
+	"epsfb/internal/sidecar"
+	"epsfb/internal/state"
+	"epsfb/internal/state/handover"
+)
+
+// logPatience is how long messages may wait for the reader of the log, before an exec.
+const logPatience = 10 * time.Millisecond
+
+// serveControl serves `epsfb reload` until the function that it returns is called.
+func (s *service) serveControl() (stop func()) {
+	listener, err := handover.ListenControl()
+	if err != nil {
+		if !errors.Is(err, errors.ErrUnsupported) {
+			s.log.Load().Warn("epsfb reload cannot reach this process; signals still work", zap.Error(err))
+		}
+		return func() {}
+	}
+	routes := http.NewServeMux()
+	routes.Handle("POST "+handover.Route, s.requests)
+	server := &http.Server{Handler: routes, ReadTimeout: 10 * time.Second}
+	go func() { _ = server.Serve(listener) }() // it ends with Close
+	return func() { _ = server.Close() }
+}
+
+// serveRequest does not return from a handover that works. It fails only if no sidecar is running any more.
+func (s *service) serveRequest(running context.Context, request handover.Request) error {
+	car := s.sidecar.Load()
+	if request.IfChanged && !s.binary.Changed() && !car.ConfigChanged() {
+		go func() { // as on SIGHUP, a stop does not wait for it
+			if err := car.Reload(false); err != nil {
+				request.Answer(http.StatusInternalServerError, "the old map stays in service: "+redact.Lines(err.Error()))
+				return
+			}
+			request.Answer(http.StatusOK, "reloaded the map; the binary and the configuration have not changed")
+		}()
+		return nil
+	}
+	s.log.Load().Info("handover begun", zap.String("binary", s.binary.Path))
+	next, err := s.prepare(running)
+	if err != nil {
+		s.refuse(request, err)
+		return nil
+	}
+	defer next.Close()
+
+	parcel := new(state.Parcel)
+	request.Pack(parcel)
+	car.Detach(parcel)
+	s.requests.TurnAway()
+	s.log.Load().flush(logPatience)
+	if err = parcel.Give(sidecar.MapFile, next.NewMap); err == nil {
+		err = handover.Exec(next.Binary, parcel)
+	}
+
+	// The exec failed, so this program takes over from itself.
+	s.catchSignals()
+	s.openLog()
+	_ = parcel.File(sidecar.MapFile).Close()
+	_ = parcel.Give(sidecar.MapFile, next.OldMap) // without it the files are read
+	request = handover.Unpack(parcel)
+	if startErr := s.start(parcel); startErr != nil {
+		return errors.Join(err, startErr)
+	}
+	s.refuse(request, err)
+	return nil
+}
+
+// prepare does all that can be done while calls flow.
+func (s *service) prepare(running context.Context) (*handover.Approval, error) {
+	car := s.sidecar.Load()
+	checked := config.SourceOf(s.cfg.Source.Path)
+	next, err := handover.Check(running, s.binary, s.cfg, car.Map())
+	if err != nil {
+		return nil, err
+	}
+	err = car.Prepare(running)
+	switch {
+	case err != nil:
+	case running.Err() != nil:
+		err = errors.New("epsfb is stopping")
+	case next.Binary.Changed():
+		err = fmt.Errorf("%s changed during the check; ask again", next.Binary.Path)
+	case config.SourceOf(checked.Path) != checked:
+		err = fmt.Errorf("%s changed during the check; ask again", checked.Path)
+	default:
+		return next, nil
+	}
+	next.Close()
+	return nil, err
+}
+
+func (s *service) refuse(request handover.Request, err error) {
+	s.sidecar.Load().HandoverRefused(err)
+	s.log.Load().Error("handover refused; this process goes on as it was", zap.Error(err))
+	request.Answer(http.StatusInternalServerError, "the running sidecar goes on as it was: "+redact.Lines(err.Error()))
+}
+
+func (s *service) handedOver(request handover.Request) {
+	pause := s.sidecar.Load().HandoverDone().Round(100 * time.Microsecond)
+	s.log.Load().Info("handover done", zap.String("version", version.String()), zap.Duration("pause", pause))
+	request.Answer(http.StatusOK, fmt.Sprintf("handed over to %s; the pause was %v", version.String(), pause))
+}

@@ -1,0 +1,164 @@
+package handover
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+	"time"
+
+	"epsfb/cellmap"
+	"epsfb/internal/config"
+	"epsfb/internal/ops/version"
+	"epsfb/internal/state"
+	"epsfb/internal/state/home"
+)
+
+// The child is `epsfb check --config FILE --for-handover`. It reads an offer from its standard input and the map in
+// service from one more file, and writes the new map to a second and its verdict to standard output. A later release
+// must keep to this.
+const (
+	// CheckFlag is the flag of `epsfb check` that makes it call Vet.
+	CheckFlag    = "for-handover"
+	oldMapFD     = 3
+	newMapFD     = 4
+	checkTimeout = 4 * time.Minute
+	exitUsage    = 2
+)
+
+type offer struct {
+	Format  int             `json:"format"`
+	Sockets []config.Socket `json:"sockets"`
+}
+
+type verdict struct {
+	Version string `json:"version"`
+}
+
+// Approval is a binary that has accepted the configuration and the map.
+type Approval struct {
+	Binary  Binary
+	Version string
+	// NewMap is its snapshot of the map, and OldMap ours of the map in service.
+	NewMap, OldMap *os.File
+}
+
+// Close frees the snapshots.
+func (a *Approval) Close() { _, _ = a.NewMap.Close(), a.OldMap.Close() }
+
+// Check asks the binary that is now at b's path whether it can take over from a sidecar with this configuration and map.
+func Check(ctx context.Context, b Binary, running config.Config, serving *cellmap.Map) (*Approval, error) {
+	a := &Approval{Binary: b.Now()}
+	var err error
+	if a.OldMap, err = state.MemoryFile("map"); err == nil {
+		a.NewMap, err = state.MemoryFile("map")
+	}
+	if err == nil {
+		err = serving.WriteSnapshot(a.OldMap)
+	}
+	if err == nil {
+		err = a.ask(ctx, running)
+	}
+	if err != nil {
+		a.Close()
+		return nil, err
+	}
+	return a, nil
+}
+
+func (a *Approval) ask(ctx context.Context, running config.Config) error {
+	question, err := json.Marshal(offer{state.Format, running.Sockets()})
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
+	defer cancel()
+	cmd := exec.CommandContext(ctx, a.Binary.Path, "check", "--config", running.Source.Path, "--"+CheckFlag)
+	cmd.Stdin, cmd.ExtraFiles, cmd.WaitDelay = bytes.NewReader(question), []*os.File{a.OldMap, a.NewMap}, time.Second
+	cmd.Env = append(os.Environ(), "GOMAXPROCS=1") // the other cores stay with the calls
+	answer, err := cmd.Output()
+	exit, ran := errors.AsType[*exec.ExitError](err)
+	var v verdict
+	switch {
+	case ctx.Err() != nil:
+		return a.Binary.errorf("did not finish its check: %w", ctx.Err())
+	case ran && exit.ExitCode() == exitUsage && bytes.Contains(exit.Stderr, []byte(CheckFlag)):
+		return a.Binary.errorf("is a release without handover, so it needs a restart")
+	case ran && exit.ExitCode() == 1 && len(exit.Stderr) > 0:
+		return errors.New(strings.TrimPrefix(strings.TrimSpace(string(exit.Stderr)), "epsfb: "))
+	case err != nil:
+		return a.Binary.errorf("cannot be run: %w", err)
+	case json.Unmarshal(answer, &v) != nil || v.Version == "":
+		return a.Binary.errorf("does not answer as epsfb does")
+	}
+	a.Version = v.Version
+	return nil
+}
+
+// Vet is the child's side of Check. cfg is what it has loaded.
+func Vet(cfg config.Config, stdin io.Reader, stdout io.Writer) error {
+	var o offer
+	if err := json.NewDecoder(stdin).Decode(&o); err != nil {
+		return fmt.Errorf("--%s is for a running sidecar to use: %w", CheckFlag, err)
+	}
+	if o.Format != state.Format {
+		return fmt.Errorf("release %s reads state of format %d and not %d, so it needs a restart", version.String(), state.Format, o.Format)
+	}
+	for _, socket := range cfg.Sockets() {
+		if slices.Contains(o.Sockets, socket) {
+			continue
+		}
+		if err := tryToBind(socket); err != nil {
+			return fmt.Errorf("%s: %w; an address that overlaps one in use now needs a restart", socket.Key, err)
+		}
+	}
+	m, err := reloadMap(cfg.CellMap.Options())
+	if err != nil {
+		return fmt.Errorf("cell map: %w", err)
+	}
+	if err := m.WriteSnapshot(os.NewFile(newMapFD, "new map")); err != nil {
+		return fmt.Errorf("cell map: %w", err)
+	}
+	return json.NewEncoder(stdout).Encode(verdict{version.String()})
+}
+
+func tryToBind(s config.Socket) (err error) {
+	family := ""
+	if s.Addr.Addr().Is4() {
+		family = "4" // or 0.0.0.0 would take IPv6 too
+	}
+	var socket io.Closer
+	switch s.Network {
+	case "udp":
+		socket, err = net.ListenUDP("udp"+family, net.UDPAddrFromAddrPort(s.Addr))
+	default: // for SCTP, this at least shows that the address is ours
+		socket, err = net.ListenTCP("tcp"+family, net.TCPAddrFromAddrPort(s.Addr))
+	}
+	if err != nil {
+		return err
+	}
+	return socket.Close()
+}
+
+// reloadMap applies the guards of a reload, unless this release cannot read the snapshot of the running one.
+func reloadMap(o cellmap.Options) (*cellmap.Map, error) {
+	serving, err := home.ReadMap(os.NewFile(oldMapFD, "old map"))
+	if err != nil {
+		return cellmap.Load(o)
+	}
+	store, err := cellmap.OpenFrom(serving, o)
+	if err != nil {
+		return nil, err
+	}
+	if err := store.Reload(false); err != nil {
+		return nil, err
+	}
+	return store.Map(), nil
+}

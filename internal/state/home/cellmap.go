@@ -1,0 +1,59 @@
+package home
+
+import (
+	"errors"
+	"io"
+	"os"
+	"time"
+
+	"epsfb/cellmap"
+	"epsfb/internal/state"
+)
+
+// maxMapAge is how long a map may have been out of service. Cells move, and no area is better than a wrong one.
+const maxMapAge = 30 * 24 * time.Hour
+
+// Map returns the last good map, or nil if there is none.
+func (h *Home) Map() (*cellmap.Map, error) {
+	file, err := openOwn(h.path(mapName), os.O_RDONLY)
+	if file == nil {
+		return nil, err
+	}
+	defer file.Close()
+	if info, err := file.Stat(); err == nil && time.Since(info.ModTime()) > maxMapAge {
+		return nil, faultf(state.Old, "%s was last in service on %s, and is not used", file.Name(), info.ModTime().Format(time.DateOnly))
+	}
+	m, err := ReadMap(file)
+	if err != nil {
+		return nil, faultf(state.Damaged, "%s is not used: %w", file.Name(), err)
+	}
+	return m, nil
+}
+
+// ReadMap reads a file that holds a snapshot and nothing else.
+func ReadMap(file *os.File) (*cellmap.Map, error) {
+	info, err := file.Stat()
+	if err != nil {
+		return nil, err
+	}
+	return cellmap.ReadSnapshot(io.NewSectionReader(file, 0, info.Size()), info.Size())
+}
+
+// SaveMap makes m the last good map. It waits for the disk. If it fails, the older one is removed, since a later start
+// would take it for the last.
+func (h *Home) SaveMap(m *cellmap.Map) error {
+	draft, err := os.CreateTemp(h.dir, draftPrefix+"*")
+	if err == nil {
+		if err = errors.Join(m.WriteSnapshot(draft), draft.Sync(), draft.Close()); err == nil {
+			err = os.Rename(draft.Name(), h.path(mapName))
+		}
+		if err != nil {
+			_ = os.Remove(draft.Name())
+		}
+	}
+	if err != nil {
+		_ = os.Remove(h.path(mapName))
+		return faultf(state.Unwritable, "the last good map cannot be kept: %w", err)
+	}
+	return nil
+}

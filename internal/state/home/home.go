@@ -1,0 +1,141 @@
+// Package home looks after state.dir. It holds the last good map and a link to the journal.
+//
+// The journal itself lies in a file system that is in memory. On a disk, the kernel write-protects each page when it
+// writes it back, and the next write to that page can wait for the disk.
+package home
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"epsfb/internal/state"
+)
+
+const (
+	journalLink   = "journal"
+	journalPrefix = "epsfb-journal-"
+	mapName       = "cellmap.snapshot"
+	draftPrefix   = "cellmap.draft-"
+	sharedMemory  = "/dev/shm"
+)
+
+// Error is a fault in the stored state.
+type Error struct {
+	Fault state.Fault
+	error
+}
+
+func (e *Error) Unwrap() error { return e.error }
+
+func faultf(fault state.Fault, format string, args ...any) error {
+	return &Error{fault, fmt.Errorf(format, args...)}
+}
+
+// FaultOf returns the kind of an error of this package.
+func FaultOf(err error) state.Fault {
+	if e, ok := errors.AsType[*Error](err); ok {
+		return e.Fault
+	}
+	return state.Unwritable
+}
+
+// Home is a state directory that this process has to itself.
+type Home struct {
+	dir, memoryDir string
+	lock           *os.File
+}
+
+// Open makes the directory if need be, and locks it. memoryDir is where the journal goes, or "" for the default.
+func Open(dir, memoryDir string) (*Home, error) {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, err
+	}
+	lock, err := os.Open(dir)
+	if err != nil {
+		return nil, err
+	}
+	if err := tryLock(lock); err != nil {
+		return nil, errors.Join(err, lock.Close())
+	}
+	h := Adopt(dir, memoryDir, lock)
+	h.tidy()
+	return h, nil
+}
+
+// Adopt is Open for a directory whose Lock was handed over.
+func Adopt(dir, memoryDir string, lock *os.File) *Home {
+	return &Home{dir: dir, memoryDir: memoryDir, lock: lock}
+}
+
+// Lock is the open file that keeps other processes out.
+func (h *Home) Lock() *os.File { return h.lock }
+
+// Close unlocks the directory.
+func (h *Home) Close() { _ = h.lock.Close() }
+
+func tryLock(file *os.File) error {
+	err := unix.Flock(int(file.Fd()), unix.LOCK_EX|unix.LOCK_NB)
+	if errors.Is(err, unix.EWOULDBLOCK) {
+		return faultf(state.Foreign, "%s is in use by another process; give each sidecar its own state.dir", file.Name())
+	}
+	return nil // some network file systems have no locks
+}
+
+// tidy removes what a crash has left half written. It makes the directory private only if nothing else is kept there.
+func (h *Home) tidy() {
+	entries, _ := os.ReadDir(h.dir) // its use reports the error
+	shared := false
+	for _, e := range entries {
+		switch name := e.Name(); {
+		case strings.HasPrefix(name, draftPrefix):
+			_ = os.Remove(h.path(name))
+		case !slices.Contains([]string{journalLink, mapName}, name) && !strings.HasPrefix(name, journalPrefix):
+			shared = true
+		}
+	}
+	if info, err := h.lock.Stat(); err == nil && !shared && info.Mode()&os.ModeSticky == 0 {
+		_ = h.lock.Chmod(info.Mode() & 0o700) // another user's directory stays as it is, and the files are private anyway
+	}
+}
+
+func (h *Home) path(name string) string { return filepath.Join(h.dir, name) }
+
+// openOwn opens a file only if nobody but this user can have written it. It returns nil if there is none.
+func openOwn(path string, flag int) (*os.File, error) {
+	file, err := os.OpenFile(path, flag|unix.O_NOFOLLOW|unix.O_NONBLOCK, 0)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	if err != nil {
+		return nil, &Error{state.Foreign, err}
+	}
+	if info, err := file.Stat(); err != nil || !isOwn(info) {
+		_ = file.Close()
+		return nil, faultf(state.Foreign, "%s is not a file that only this user can write, and is not used", path)
+	}
+	return file, nil
+}
+
+// isOwn allows the group to write, because Kubernetes grants that on a volume with fsGroup.
+func isOwn(info fs.FileInfo) bool {
+	stat, ok := info.Sys().(*syscall.Stat_t)
+	return ok && info.Mode().IsRegular() && int(stat.Uid) == os.Geteuid() && info.Mode()&0o002 == 0
+}
+
+// Touch notes that the map and the journal are still in use, which is what their age is counted from.
+func (h *Home) Touch() {
+	now := time.Now()
+	_ = os.Chtimes(h.path(mapName), now, now) // there may be none yet
+	if journal := h.linked(); journal != "" {
+		_ = os.Chtimes(journal, now, now)
+	}
+}
