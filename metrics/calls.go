@@ -8,6 +8,7 @@ import (
 
 	"epsfb/cellmap"
 	"epsfb/internal/call"
+	"epsfb/internal/policy"
 )
 
 // The buckets are densest around what a network shows: 60 to 130 ms for an answer or an early report, about 1 s for a
@@ -27,7 +28,7 @@ const (
 type callSeries struct {
 	hold                                [call.ReasonCount]prometheus.Observer
 	setup                               [typeCount][2]prometheus.Observer // by optimised
-	saved, answer                       prometheus.Observer
+	saved, probeWon, answer             prometheus.Observer
 	nrReport, lteReport, fallbackReport prometheus.Observer
 	ended                               [typeCount][2]prometheus.Counter // by terminating
 	carried                             [carrierCount]prometheus.Counter
@@ -56,6 +57,8 @@ func newCallSeries(with promauto.Factory) (s callSeries) {
 	}
 	s.saved = histogram("epsfb_time_saved_upper_bound_seconds",
 		"Time from an INVITE's release to the 4G report, for calls that fell back. The caller gains at most this.", waitBuckets).WithLabelValues()
+	s.probeWon = histogram("epsfb_rx_probe_won_seconds",
+		"How much sooner than the ordinary report a probe brought the location, for probes that were earlier.", waitBuckets).WithLabelValues()
 	s.answer = histogram("epsfb_rx_answer_seconds", "Time from a call's first AAR to its AAA.", waitBuckets).WithLabelValues()
 	reports := histogram("epsfb_rx_report_seconds", "Time from a call's first AAR to its first report of each kind.", waitBuckets, "report")
 	s.nrReport, s.lteReport, s.fallbackReport = reports.WithLabelValues("nr"), reports.WithLabelValues("lte"), reports.WithLabelValues("fallback")
@@ -85,6 +88,10 @@ func (m *Metrics) ObserveCall(n *call.Note) {
 		s.saved.Observe(seconds)
 	case call.Reported:
 		s.observeReport(n)
+	case call.Probed:
+		if n.Report.Probe == policy.ProbeEarlier {
+			s.probeWon.Observe(n.Report.Won.Seconds())
+		}
 	case call.Ended:
 		s.ended[n.Summary.Type][oneIf(n.Summary.Terminating)].Inc()
 		if n.Summary.Type == call.EPSFallback && n.Summary.Optimised {

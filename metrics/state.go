@@ -49,6 +49,11 @@ func (to scrape) rx(s status.Rx) {
 	to.gauge("epsfb_rx_requests_pending", "Diameter requests that wait for an answer or a link.", s.Pending)
 	for _, p := range s.Peers {
 		to.emit(prometheus.GaugeValue, "epsfb_rx_peer_up", "1 while a peer is given requests.", float64(oneIf(p.Up)), prometheus.Labels{"peer": p.Address})
+		to.emit(prometheus.GaugeValue, "epsfb_rx_probes_paused", "1 while probes to a peer are paused because they bring nothing.",
+			float64(oneIf(p.ProbesPaused)), prometheus.Labels{"peer": p.Address})
+	}
+	for outcome, n := range s.Probes.Outcomes {
+		to.counter("epsfb_rx_probes_total", "Requests for the location ahead of the media, by outcome.", n, prometheus.Labels{"outcome": outcome})
 	}
 	for kind, n := range s.Errors {
 		to.counter("epsfb_rx_errors_total", "Diameter faults.", n, prometheus.Labels{"kind": kind})

@@ -129,6 +129,13 @@ groups:
         annotations:
           summary: "{{ $value | humanizePercentage }} of the fallback calls of {{ $labels.instance }} end before the core gets the 4G cell."
 
+      - alert: EpsfbProbesPaused
+        expr: epsfb_rx_probes_paused == 1
+        for: 15m
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.instance }} has paused its probes to {{ $labels.peer }}, because they bring nothing."
+
       - alert: EpsfbNoTimeSaved
         expr: |
           rate(epsfb_time_saved_upper_bound_seconds_sum[15m])

@@ -247,6 +247,19 @@ tests:
           - exp_labels: {severity: info, instance: legacy}
             exp_annotations: {summary: legacy saves under 100 ms for each fallback call.}
 
+  - name: probes that stay paused fire, and a short pause does not
+    interval: 1m
+    input_series:
+      - {series: 'epsfb_rx_probes_paused{instance="deaf", peer="pcf:3868"}', values: 1x20}
+      - {series: 'epsfb_rx_probes_paused{instance="brief", peer="pcf:3868"}', values: 1x5 0x15}
+    alert_rule_test:
+      - {alertname: EpsfbProbesPaused, eval_time: 14m}
+      - alertname: EpsfbProbesPaused
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: info, instance: deaf, peer: "pcf:3868"}
+            exp_annotations: {summary: "deaf has paused its probes to pcf:3868, because they bring nothing."}
+
   - name: a refused map fires, and a half-written one that is then completed does not
     interval: 1m
     input_series:

@@ -16,6 +16,7 @@ type settings struct {
 	holdAll bool
 	rewrite bool
 	client  bool
+	probe   bool
 }
 
 func settingsOf(cfg config.Config, areas call.Areas) settings {
@@ -23,6 +24,7 @@ func settingsOf(cfg config.Config, areas call.Areas) settings {
 		writer:  NewWriter(cfg, areas),
 		plan:    cfg.DialPlan.Plan,
 		holdAll: cfg.Hold.Policy == config.HoldAlways,
+		probe:   cfg.Rx.Probe,
 		rewrite: cfg.DialPlan.Rewrite,
 		client:  cfg.Rx.Mode == config.ClientMode,
 	}

@@ -39,12 +39,13 @@ func (s *Sidecar) rxStatus() status.Rx {
 	rx := status.Rx{
 		Mode: string(config.ProxyMode), PCSCFLinks: stats.Clients, Sessions: stats.Sessions, Pending: stats.Pending,
 		Errors: stats.Errors, Received: stats.Received, Sent: stats.Sent,
+		Probes: status.Probes{On: s.engine.probe, Outcomes: stats.Probes, WonSeconds: stats.ProbeTimeWon.Seconds()},
 	}
 	if s.engine.client {
 		rx.Mode = string(config.ClientMode)
 	}
 	for _, p := range stats.Peers {
-		rx.Peers = append(rx.Peers, status.Peer{Address: p.Address, State: p.State, Up: p.Up})
+		rx.Peers = append(rx.Peers, status.Peer{Address: p.Address, State: p.State, Up: p.Up, ProbesPaused: p.ProbesPaused})
 	}
 	return rx
 }

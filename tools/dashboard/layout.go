@@ -32,6 +32,7 @@ func layout() *builder {
 				Value: dashboard.StringOrArrayOfString{String: new("$__all")},
 			}))
 	savings(b)
+	probes(b)
 	holds(b)
 	rxHealth(b)
 	mapHealth(b)
@@ -56,6 +57,17 @@ func savings(b *builder) {
 	b.WithPanel(figure(5, "Fallback share", "Of the calls that began on 5G and rang in the time range, those that fell back to LTE.",
 		units.PercentUnit,
 		query{"of 5G calls", ratio(wholeRange.rate("", setup+"_count", fellBack), wholeRange.rate("", setup+"_count", beganOn5G))}))
+}
+
+func probes(b *builder) {
+	b.WithRow(dashboard.NewRowBuilder("Probes"))
+	b.WithPanel(stacked(14, "Probes by outcome",
+		"With earlier, asking first works on this core. With no_gain the call did not fall back. docs/probe.md explains the rest.",
+		query{"{{outcome}}", occurring(perStep.rate("outcome", "epsfb_rx_probes_total"))}))
+	b.WithPanel(figure(5, "Time won by a probe", "How much sooner than the ordinary report the location came, over the time range.",
+		units.Seconds, query{"mean", wholeRange.mean("", "epsfb_rx_probe_won_seconds")}))
+	b.WithPanel(state(5, "Probes to each peer", "epsfb pauses probes to a peer when they keep bringing nothing.", "not paused", "paused",
+		query{"{{peer}}", "1 - max by (peer) (" + series("epsfb_rx_probes_paused") + ")"}))
 }
 
 func holds(b *builder) {

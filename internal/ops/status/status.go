@@ -49,15 +49,25 @@ type Rx struct {
 	Sessions   int               `json:"sessions_active"`
 	Pending    int               `json:"requests_pending"`
 	Errors     map[string]uint64 `json:"errors"` // as for SIP
+	Probes     Probes            `json:"probes"`
 
 	Received, Sent map[string]uint64 `json:"-"`
 }
 
+// Probes says how asking for the location ahead of the media has fared since the start.
+type Probes struct {
+	On       bool              `json:"on"`
+	Outcomes map[string]uint64 `json:"outcomes"`
+	// WonSeconds is the sum over the probes that were earlier than the ordinary report.
+	WonSeconds float64 `json:"won_seconds"`
+}
+
 // Peer is a configured PCF, PCRF or DRA.
 type Peer struct {
-	Address string `json:"address"`
-	State   string `json:"state"`
-	Up      bool   `json:"up"`
+	Address      string `json:"address"`
+	State        string `json:"state"`
+	Up           bool   `json:"up"`
+	ProbesPaused bool   `json:"probes_paused"`
 }
 
 // Map is the cell map in service.

@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	maxEvents     = 32
+	maxEvents     = 40
 	maxPlaces     = 4
 	textRoom      = 960
 	maxCallID     = 160
@@ -54,6 +54,7 @@ const (
 	sipEvent eventKind = iota
 	aarEvent
 	reportEvent
+	probeEvent
 )
 
 type flags uint8
@@ -65,6 +66,7 @@ const (
 	unmapped
 	location // asked for, or reported
 	fallback // likewise
+	ofProbe
 )
 
 func flagIf(b bool, f flags) flags {
@@ -76,13 +78,14 @@ func flagIf(b bool, f flags) flags {
 
 type event struct {
 	at     call.Instant
-	code   uint32 // SIP status or Diameter result
+	code   uint32 // SIP status, Diameter result, or the milliseconds that a probe won
 	pani   span
 	kind   eventKind
 	flags  flags
 	method uint8 // in methods
 	report policy.ReportKind
 	sign   policy.NoLocation
+	probe  policy.ProbeEvent
 	place  uint8 // in record.places, from 1
 }
 
@@ -114,8 +117,10 @@ func (r *record) addNote(n *call.Note) {
 		}
 		r.add(event{
 			at: n.At, kind: reportEvent, report: p.Kind, code: p.Result, sign: p.NoLocation, place: r.keepPlace(p.Location),
-			flags: flagIf(p.Location.Known(), location) | flagIf(p.Fallback, fallback),
+			flags: flagIf(p.Location.Known(), location) | flagIf(p.Fallback, fallback) | flagIf(n.OfProbe, ofProbe),
 		})
+	case call.Probed:
+		r.add(event{at: n.At, kind: probeEvent, probe: n.Report.Probe, code: uint32(n.Report.Won.Milliseconds())})
 	default:
 	}
 }

@@ -46,26 +46,31 @@ func (v View) steps(r *record) []Step {
 	events := r.events[:r.eventCount]
 	slices.SortStableFunc(events, func(a, b event) int { return cmp.Or(cmp.Compare(a.at, b.at), cmp.Compare(a.kind, b.kind)) })
 
-	steps := make([]Step, len(events))
+	steps := make([]Step, 0, len(events))
 	var waiting *event // the held request
 	inviteLeft := false
 	for i := range events {
 		e := &events[i]
+		at := MillisOf(time.Duration(e.at - r.invitedAt))
+		var step Step
 		var remarks []string
 		switch e.kind {
+		case probeEvent:
+			steps = addProbeEvent(steps, e, at)
+			continue
 		case aarEvent:
-			steps[i], remarks = aarStep(e)
+			step, remarks = aarStep(e)
 		case reportEvent:
-			steps[i], remarks = r.reportStep(e)
+			step, remarks = r.reportStep(e)
 		case sipEvent:
-			steps[i] = sipStep(e)
-			steps[i].PANI = v.Mask.PANI(r.string(e.pani))
+			step = sipStep(e)
+			step.PANI = v.Mask.PANI(r.string(e.pani))
 			isRequest := e.code == 0 && e.flags&fromAccess != 0
 			switch {
 			case e.flags&held != 0:
 				waiting, remarks = e, []string{"held"}
 			case isRequest && waiting != nil && waiting.method == e.method:
-				steps[i].From = Sidecar
+				step.From = Sidecar
 				remarks = []string{fmt.Sprintf("released after %.1f ms", MillisOf(time.Duration(e.at-waiting.at)))}
 				waiting = nil
 			}
@@ -77,7 +82,8 @@ func (v View) steps(r *record) []Step {
 				remarks = append(remarks, "cell not in the map")
 			}
 		}
-		steps[i].At, steps[i].Remark = MillisOf(time.Duration(e.at-r.invitedAt)), strings.Join(remarks, ", ")
+		step.At, step.Remark = at, strings.Join(remarks, ", ")
+		steps = append(steps, step)
 	}
 	return steps
 }
@@ -135,6 +141,9 @@ func (r *record) reportStep(e *event) (s Step, remarks []string) {
 	case policy.Aborted:
 		s.Message = "ASR"
 	default:
+	}
+	if e.flags&ofProbe != 0 {
+		s.Message = "probe " + s.Message
 	}
 	if e.place != 0 {
 		remarks = append(remarks, r.places[e.place-1].String())
