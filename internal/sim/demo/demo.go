@@ -36,46 +36,89 @@ func DefaultOptions() Options {
 }
 
 type scenario struct {
+	heading     string // begins a group of rows in the table
 	name, about string
-	baseline    string // the scenario that differs only in having no sidecar
+	baseline    string // the scenario that it is compared with
 	voice       sim.Voice
-	policy      string // the sidecar's hold.policy; without one there is no sidecar, and the P-CSCF holds the INVITE
-	fastCallee  bool
 	core        sim.Core
+	policy      string // the sidecar's hold.policy; without one there is no sidecar, and the P-CSCF holds the INVITE
+	probe       bool
+	pcscfHolds  bool // although there is a sidecar
+	fastCallee  bool
 }
 
 // ladderScenario is the one whose first call is drawn.
-const ladderScenario = "fallback_after"
+const ladderScenario = "probe_standard_core"
 
-// mobile is a number whose route does not depend on where the caller is.
-const mobile = "tel:+8613900001111"
+// mobile is a number whose route does not depend on where the caller is, and shortNumber one whose route does.
+const (
+	mobile      = "tel:+8613900001111"
+	shortNumber = "tel:12315;phone-context=" + sim.Realm
+)
 
+// A P-CSCF alone never subscribes to the early report, so a baseline without the sidecar is the same on every core.
 var scenarios = []scenario{
-	{name: "vonr", about: "the phone stays on 5G; with epsfb", voice: sim.VoNR, policy: "always"},
-	{name: "fallback_before", about: "EPS fallback without epsfb", voice: sim.Fallback},
-	{name: ladderScenario, about: "EPS fallback with epsfb", baseline: "fallback_before", voice: sim.Fallback, policy: "always"},
-	{name: "fallback_before_fast_callee", about: "fast callee, without epsfb", voice: sim.Fallback, fastCallee: true},
 	{
-		name: "fallback_after_fast_callee", about: "fast callee, with epsfb", baseline: "fallback_before_fast_callee",
+		heading: "EPS fallback on a core with no upgrade",
+		name:    "fallback_before", about: "without epsfb", voice: sim.Fallback, core: sim.Standard,
+	},
+	{
+		name: ladderScenario, about: "epsfb asks first", baseline: "fallback_before",
+		voice: sim.Fallback, core: sim.Standard, policy: "always", probe: true,
+	},
+	{
+		name: "probe_standard_core_holding", about: "the same, and the P-CSCF holds the INVITE", baseline: "fallback_before",
+		voice: sim.Fallback, core: sim.Standard, policy: "always", probe: true, pcscfHolds: true,
+	},
+	{
+		name: "fallback_after_legacy_core", about: "no probe", baseline: "fallback_before",
+		voice: sim.Fallback, core: sim.Legacy, policy: "always",
+	},
+	{
+		name: "location_dependent_legacy_core", about: "no probe; a mobile number is not held", baseline: "fallback_before",
+		voice: sim.Fallback, core: sim.Legacy, policy: "location_dependent",
+	},
+	{
+		heading: "EPS fallback on an upgraded core, with no probe",
+		name:    "fallback_after", about: "with epsfb", baseline: "fallback_before", voice: sim.Fallback, policy: "always",
+	},
+	{
+		name: "location_dependent", about: "a mobile number is not held", baseline: "fallback_before",
+		voice: sim.Fallback, policy: "location_dependent",
+	},
+	{
+		heading: "EPS fallback with a fast callee",
+		name:    "fallback_before_fast_callee", about: "without epsfb", voice: sim.Fallback, core: sim.Standard, fastCallee: true,
+	},
+	{
+		name: "probe_standard_core_fast_callee", about: "no upgrade; epsfb asks first", baseline: "fallback_before_fast_callee",
+		voice: sim.Fallback, core: sim.Standard, policy: "always", probe: true, fastCallee: true,
+	},
+	{
+		name: "fallback_after_fast_callee", about: "upgraded core, no probe", baseline: "fallback_before_fast_callee",
 		voice: sim.Fallback, policy: "always", fastCallee: true,
 	},
 	{
-		name: "location_dependent", about: "mobile number, not held", baseline: "fallback_before",
-		voice: sim.Fallback, policy: "location_dependent",
+		heading: "VoNR: the phone stays on 5G, so a probe can only cost",
+		name:    "vonr", about: "no probe", voice: sim.VoNR, core: sim.Standard, policy: "always",
 	},
-	// A P-CSCF alone never subscribes to the early report, so the baseline is the same on either core.
+	// A P-CSCF that holds the INVITE needs its AAA before it is given the report, so it pays the most.
 	{
-		name: "fallback_after_legacy_core", about: "core not upgraded, held", baseline: "fallback_before",
-		voice: sim.Fallback, policy: "always", core: sim.Legacy,
+		name: "probe_standard_core_vonr", about: "epsfb asks first, and the P-CSCF holds", baseline: "vonr",
+		voice: sim.VoNR, core: sim.Standard, policy: "always", probe: true, pcscfHolds: true,
 	},
-	{
-		name: "location_dependent_legacy_core", about: "core not upgraded, mobile number, not held", baseline: "fallback_before",
-		voice: sim.Fallback, policy: "location_dependent", core: sim.Legacy,
-	},
+}
+
+func (s scenario) dial() string {
+	if s.policy == "location_dependent" {
+		return mobile
+	}
+	return shortNumber
 }
 
 // Outcome is what was measured in one scenario.
 type Outcome struct {
+	Heading     string // set on the first of a group
 	Name, About string
 	Calls       int
 	Mean, P95   time.Duration // of INVITE to 180
@@ -129,7 +172,7 @@ func (s scenario) run(ctx context.Context, opts Options, ended func()) ([]sim.Re
 	}
 	var with *settings
 	if s.policy != "" {
-		with = &settings{http: freePort, policy: s.policy}
+		with = &settings{http: freePort, policy: s.policy, probe: s.probe}
 	}
 	bed, err := newTestbed(ctx, sim.Options{Delays: delays}, with, opts.Log)
 	if err != nil {
@@ -140,7 +183,7 @@ func (s scenario) run(ctx context.Context, opts Options, ended func()) ([]sim.Re
 	finished := make(chan sim.Result, opts.Calls)
 	gap := min(20*time.Millisecond, 5*time.Second/time.Duration(opts.Calls))
 	for i := range opts.Calls {
-		call := sim.Call{Phone: sim.NewPhone(i, s.voice), Dial: mobile, Hold: with == nil}
+		call := sim.Call{Phone: sim.NewPhone(i, s.voice), Dial: s.dial(), Hold: with == nil || s.pcscfHolds}
 		if i == 0 {
 			call.Phone, call.Trace = sim.PaperPhone(s.voice), true
 		}
@@ -180,7 +223,7 @@ func summarize(opts Options, results [][]sim.Result) *Report {
 				report.Ladder = r.Events
 			}
 		}
-		o := Outcome{Name: s.name, About: s.about, Calls: len(times), Baseline: s.baseline}
+		o := Outcome{Heading: s.heading, Name: s.name, About: s.about, Calls: len(times), Baseline: s.baseline}
 		o.Mean, o.P95 = meanAndP95(times)
 		means[s.name] = o.Mean
 		if s.baseline != "" {

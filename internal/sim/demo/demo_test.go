@@ -56,6 +56,8 @@ func TestRunMeasuresEveryScenarioAndDrawsTheEarlyRelease(t *testing.T) {
 		"vonr": 2787, "fallback_before": 3747, "fallback_after": 2787,
 		"fallback_before_fast_callee": 2747, "fallback_after_fast_callee": 2547,
 		"location_dependent": 2667, "fallback_after_legacy_core": 3747, "location_dependent_legacy_core": 2667,
+		"probe_standard_core": 2787, "probe_standard_core_holding": 2810, "probe_standard_core_fast_callee": 2609,
+		"probe_standard_core_vonr": 2791,
 	} {
 		if got := parsed.Scenarios[name].Mean; got < least {
 			t.Errorf("%s took %v ms, but its steps take %v", name, got, least)
@@ -68,11 +70,11 @@ func TestRunMeasuresEveryScenarioAndDrawsTheEarlyRelease(t *testing.T) {
 	}
 	rest := out.String()
 	for _, want := range []string{
-		"actions [4 12 17]", "5G cell 46001DE0400DE0575000",
+		"no voice, actions [12]", "voice, actions [4 12 17]",
 		"PANI: 3GPP-NR;utran-cell-id-3gpp=46001DE0400DE0575000;network-provided;sbc-domain=psbc15.025.250.",
 		"4G cell 46001D80A599A41F",
 		"PANI: 3GPP-E-UTRAN;utran-cell-id-3gpp=46001D80A599A41F;network-provided;sbc-domain=psbc15.025.251.",
-		";eps-fallback=1\n", " 180 ", "fallback_after ", "The network is a model",
+		";eps-fallback=1\n", " 180 ", "no upgrade", "probe_standard_core ", "fallback_after ", "The network is a model", "No real core",
 	} {
 		var found bool
 		if _, rest, found = strings.Cut(rest, want); !found {
@@ -93,6 +95,7 @@ func TestSavingIsAgainstTheSameCallWithoutTheSidecar(t *testing.T) {
 	want := map[string]time.Duration{
 		"fallback_after": 900 * ms, "fallback_after_fast_callee": 200 * ms,
 		"location_dependent": 900 * ms, "fallback_after_legacy_core": 900 * ms, "location_dependent_legacy_core": 900 * ms,
+		"probe_standard_core": 900 * ms, "probe_standard_core_holding": 900 * ms, "probe_standard_core_fast_callee": 200 * ms,
 	}
 	for _, o := range summarize(DefaultOptions(), results).Outcomes {
 		if o.Saved != want[o.Name] {

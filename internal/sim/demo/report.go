@@ -15,8 +15,8 @@ const limits = `The sidecar and its sockets are real. The network is a model, wh
 they measured 1,967 ms for VoNR and 2,927 ms for EPS fallback. Their 960 ms saving is an expectation, not a measurement.
 - The phone cannot send PRACK until it is on LTE, so the saving is at most the time that the 183 takes to come back.
   That time is an assumption: %s here, and %s for a fast callee.
-- The early 5G report needs an upgraded PCF, SMF and AMF. Without them, only calls that need no location can gain,
-  with hold.policy: location_dependent.
+- That a core with no upgrade reports at once when it is asked before the fallback is read from TS 29.214 and TS 29.512.
+  No real core has been tried. An upgraded core is the one that the paper proposes.
 `
 
 // WriteText writes one call's ladder, the table of scenarios and the limits of the model.
@@ -26,16 +26,20 @@ func (r *Report) WriteText(w io.Writer) error {
 	b.WriteString(sim.Ladder(r.Ladder))
 
 	fmt.Fprintf(&b, "\nINVITE to 180 at the P-CSCF (calls in each scenario: %d)\n\n", r.Options.Calls)
-	const row = "%-30s %8s %8s %8s  %s\n"
+	const row = "%-31s %8s %8s %8s  %s\n"
 	fmt.Fprintf(&b, row, "scenario", "mean", "p95", "saved", "")
 	for _, o := range r.Outcomes {
+		if o.Heading != "" {
+			fmt.Fprintf(&b, "\n%s\n", o.Heading)
+		}
 		saved := "-"
 		if o.Baseline != "" {
 			saved = wholeMillis(o.Saved)
 		}
 		fmt.Fprintf(&b, row, o.Name, wholeMillis(o.Mean), wholeMillis(o.P95), saved, o.About)
 	}
-	fmt.Fprintf(&b, "\nA saving is against the same call without epsfb.\n"+limits,
+	fmt.Fprintf(&b, "\nEPS fallback is compared with the same call without epsfb, and VoNR with the same call without the probe.\n"+
+		"Calls go to a short number, which needs the caller's area, unless the row says otherwise.\n"+limits,
 		wholeMillis(r.Options.Delays.Progress), wholeMillis(r.Options.FastProgress))
 	_, err := io.WriteString(w, strings.ReplaceAll(b.String(), "  \n", "\n"))
 	return err

@@ -35,21 +35,21 @@ type kind struct {
 
 // mix is placed in turn. About half of its 5G calls fall back, as in the paper's busy hour.
 var mix = []kind{
-	{voice: sim.Fallback},
+	{voice: sim.Fallback, core: sim.Standard},
 	{voice: sim.VoNR},
 	{voice: sim.Fallback, core: sim.Legacy},
 	{voice: sim.VoLTE},
 	{voice: sim.VoNR, unmapped: true},
 	{voice: sim.VoNR, core: sim.Silent},
-	{voice: sim.Fallback, dial: "urn:service:sos"},
-	{voice: sim.Fallback, pcscf: sim.OnAnswer},
+	{voice: sim.Fallback, core: sim.Standard, dial: "urn:service:sos"},
+	{voice: sim.Fallback, core: sim.Standard, pcscf: sim.OnAnswer},
 	{voice: sim.VoNR, pcscf: sim.AfterInvite},
 	{voice: sim.Fallback, unmapped: true},
 	{voice: sim.VoNR},
 	{voice: sim.VoLTE},
-	{voice: sim.Fallback, dial: "tel:12315;phone-context=" + sim.Realm},
+	{voice: sim.Fallback, core: sim.Standard, dial: shortNumber},
 	{voice: sim.VoNR},
-	{voice: sim.Fallback, pcscf: sim.AfterInvite},
+	{voice: sim.Fallback, core: sim.Standard, pcscf: sim.AfterInvite},
 	{voice: sim.VoNR},
 	{voice: sim.Fallback},
 }
@@ -59,7 +59,7 @@ const reloadEvery = time.Minute
 
 // Serve runs one sidecar under a mix of calls, and says on out where to watch it.
 func Serve(ctx context.Context, s Stream, out io.Writer) error {
-	bed, err := newTestbed(ctx, sim.Options{Delays: s.Delays}, &settings{http: s.HTTP.String(), policy: "always"}, zap.NewNop())
+	bed, err := newTestbed(ctx, sim.Options{Delays: s.Delays}, &settings{http: s.HTTP.String(), policy: "always", probe: true}, zap.NewNop())
 	if err != nil {
 		return err
 	}

@@ -26,6 +26,7 @@ type testbed struct {
 type settings struct {
 	http   string
 	policy string
+	probe  bool
 }
 
 const (
@@ -44,6 +45,7 @@ rx:
   origin_host: epsfb.ims.example.org
   origin_realm: ims.example.org
   peers: [{address: %q}]
+  probe: %t
 hold: {policy: %q}
 dialplan: {preset: cn, routing_code: "1014454"}
 cellmap: {file: cells.csv}
@@ -77,7 +79,7 @@ func (t *testbed) insertSidecar(ctx context.Context, with settings, log *zap.Log
 	if err := os.WriteFile(filepath.Join(t.dir, "cells.csv"), sim.CellMap(), 0o600); err != nil {
 		return err
 	}
-	yaml := fmt.Appendf(nil, configuration, t.network.CoreAddr(), t.network.PCF().Addr(), with.policy, with.http)
+	yaml := fmt.Appendf(nil, configuration, t.network.CoreAddr(), t.network.PCF().Addr(), with.probe, with.policy, with.http)
 	cfg, err := config.Parse(filepath.Join(t.dir, "demo.yaml"), yaml)
 	if err != nil {
 		return err
