@@ -2,7 +2,6 @@ package sidecar
 
 import (
 	"cmp"
-	"net/netip"
 	"strconv"
 	"strings"
 	"time"
@@ -11,7 +10,7 @@ import (
 
 	"epsfb/internal/call"
 	"epsfb/internal/media"
-	"epsfb/internal/radio"
+	"epsfb/internal/served"
 	"epsfb/pani"
 	"epsfb/sipfwd"
 )
@@ -26,7 +25,7 @@ func (e *engine) read(m *sipfwd.Message, s *scratch) {
 	s.values = s.values[:0]
 	if msg.FromUE {
 		s.readPANI(m)
-		msg.Access = claimedAccess(s.values)
+		msg.Access = served.Access(s.values)
 	}
 	if msg.Status/100 == 2 && (msg.Method == call.INVITE || msg.Method == call.UPDATE) {
 		text, _, _ := strings.Cut(m.Header("Session-Expires"), ";")
@@ -73,53 +72,8 @@ func (s *scratch) readPANI(m *sipfwd.Message) {
 	}
 }
 
-// claimedAccess prefers the UE's own value: the P-CSCF's may be from before a move.
-func claimedAccess(values []pani.Value) radio.RAT {
-	rat := radio.UnknownRAT
-	for _, v := range values {
-		switch {
-		case v.RAT() == radio.UnknownRAT:
-		case !v.NetworkProvided():
-			return v.RAT()
-		case rat == radio.UnknownRAT:
-			rat = v.RAT()
-		}
-	}
-	return rat
-}
-
 func (s *scratch) readUE(m *sipfwd.Message, trustPCSCF bool) {
-	ue := &s.msg.UE
-	ue.ICID = headerParam(m.Header("P-Charging-Vector"), "icid-value")
-	identityHeader := "P-Called-Party-ID"
-	if s.msg.FromUE {
-		identityHeader = "P-Asserted-Identity"
-		ue.Stated, ue.Via, ue.Contact = statedAddress(s.values, trustPCSCF), m.OriginAddr(), m.ContactAddr()
-	} else {
-		ue.Contact = uriAddress(m.RequestURI()) // the callee's registered contact
-	}
-	if s.msg.Method == call.REGISTER {
-		identityHeader = "To"
-	}
-	s.identities = s.identities[:0]
-	for line := range m.Headers(identityHeader) {
-		s.identities = appendURIs(s.identities, line)
-	}
-	ue.Identities = s.identities
-}
-
-// statedAddress prefers the ue-ip of the P-CSCF's value, and ignores that of a forged one.
-func statedAddress(values []pani.Value, trustPCSCF bool) (addr netip.Addr) {
-	for _, v := range values {
-		switch a := v.UEAddress(); {
-		case !a.IsValid():
-		case v.NetworkProvided():
-			if trustPCSCF {
-				return a
-			}
-		case !addr.IsValid():
-			addr = a
-		}
-	}
-	return addr
+	s.msg.UE.Identities = s.identities[:0]
+	served.ReadUE(&s.msg, m, s.values, trustPCSCF)
+	s.identities = s.msg.UE.Identities
 }

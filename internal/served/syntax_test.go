@@ -1,4 +1,4 @@
-package sidecar
+package served
 
 import (
 	"net/netip"
@@ -52,10 +52,10 @@ func TestAddressOfARequestURI(t *testing.T) {
 
 func TestUEsOwnAccessOutranksThePCSCFsButNotItsAddress(t *testing.T) {
 	values := pani.Split(nil, "3GPP-NR;network-provided;ue-ip=192.0.2.1, 3GPP-E-UTRAN-FDD;ue-ip=192.0.2.2")
-	if got := claimedAccess(values); got != radio.LTE {
+	if got := Access(values); got != radio.LTE {
 		t.Errorf("access is %v, want the UE's", got)
 	}
-	if got := claimedAccess(values[:1]); got != radio.NR {
+	if got := Access(values[:1]); got != radio.NR {
 		t.Errorf("access is %v, want the P-CSCF's when the UE gives none", got)
 	}
 	for trusted, want := range map[bool]string{true: "192.0.2.1", false: "192.0.2.2"} {

@@ -1,4 +1,4 @@
-package sidecar
+package served
 
 import (
 	"net/netip"
