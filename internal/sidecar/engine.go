@@ -13,33 +13,46 @@ import (
 	"epsfb/sipfwd"
 )
 
-// engine runs the Machine on whichever goroutine read the event. Only the Machine's step is under the lock: parsing comes
-// before it and all I/O after it.
+// engine runs the Machine on whichever goroutine read the event.
+//
+// The rule of order is this. Steps of the Machine happen one at a time, under the lock; parsing comes before a step, and
+// all I/O after it, on the goroutine that took the step. Within one call, what leaves keeps the order of the steps:
+//
+//   - Rx requests: while one goroutine is sending a call's requests, a later step adds to that call's queue.
+//   - SIP: a released request stays in leaving until it has been sent. A later request of its dialog sends it first.
+//
+// Between calls there is no order, so no goroutine does the work of a call that its own step did not touch. Notes have
+// no order either; each has the time of its step.
+//
+// A SIP transaction's lock may be held when this lock is taken, and never the other way round.
 type engine struct {
 	*Sidecar
 	settings
 	epoch  time.Time
+	ownRx  ownSessions
 	linked atomic.Bool
 	panics atomic.Uint64 // outside the handling of a message, which the proxy and the agent guard themselves
+	// unfinished counts the steps whose output has not all been done.
+	unfinished atomic.Int32
 
 	mu        sync.Mutex
 	machine   *call.Machine
 	held      map[call.ID]*sipfwd.Held
+	leaving   map[call.ID]sipAction
+	rxQueues  map[call.ID][]call.Action  // has an entry while a goroutine is sending that call's requests
 	dialogs   map[call.ID]*sipfwd.Dialog // in client mode, where an ASR ends the call
 	rewritten map[call.ID]string         // the Request-URI that an INVITE left with, for its CANCEL and ACK
+	current   *output                    // of the step that holds the lock
 	timer     *time.Timer
-	armed     call.Instant // when timer fires, or zero
+	timerDue  call.Instant // zero if the timer is not running
 	stopped   bool
-	step      call.Output // of the step that holds the lock
-	// Rx requests and notes must keep the order of their steps, so they queue, and one goroutine at a time works them off.
-	queue, working call.Output
-	busy           bool
 }
 
 func newEngine(s *Sidecar, cfg config.Config) *engine {
 	e := &engine{
-		Sidecar: s, settings: settingsOf(cfg, s.cells), machine: call.New(rulesOf(cfg)),
-		held: map[call.ID]*sipfwd.Held{}, dialogs: map[call.ID]*sipfwd.Dialog{}, rewritten: map[call.ID]string{},
+		Sidecar: s, settings: settingsOf(cfg, s.cells), machine: call.New(rulesOf(cfg)), ownRx: s.agent,
+		held: map[call.ID]*sipfwd.Held{}, leaving: map[call.ID]sipAction{}, rxQueues: map[call.ID][]call.Action{},
+		dialogs: map[call.ID]*sipfwd.Dialog{}, rewritten: map[call.ID]string{},
 		epoch: time.Now().Add(-time.Nanosecond), // an Instant is never zero
 	}
 	e.timer = time.AfterFunc(time.Hour, e.tick)
@@ -50,20 +63,23 @@ func newEngine(s *Sidecar, cfg config.Config) *engine {
 func (e *engine) now() call.Instant { return call.Instant(time.Since(e.epoch)) }
 
 // do runs one step of the Machine and then all that the step calls for.
-func (e *engine) do(step func(*call.Machine, call.Instant)) {
-	var buf [1]sipAction
-	actions, work := e.locked(step, buf[:0])
-	for i := range actions {
-		e.guard(func() { e.actOnSIP(&actions[i]) })
+func (e *engine) do(step func(*call.Machine, call.Instant)) { e.perform(e.decide(step)) }
+
+// decide runs a step under the lock. Its caller must perform the output.
+func (e *engine) decide(step func(*call.Machine, call.Instant)) *output {
+	out := newOutput()
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	now := e.now()
+	e.current = out
+	step(e.machine, now)
+	e.machine.Take(&out.Output)
+	for i := range out.Actions {
+		e.assign(out, &out.Actions[i])
 	}
-	for work && e.nextBatch() {
-		for i := range e.working.Actions {
-			e.guard(func() { e.actOnRx(&e.working.Actions[i]) })
-		}
-		for i := range e.working.Notes {
-			e.guard(func() { e.observer.note(&e.working.Notes[i]) })
-		}
-	}
+	e.setTimer(now)
+	e.unfinished.Add(1)
+	return out
 }
 
 // guard keeps a panic in f from costing more than f. A step's output may concern other calls than its message does.
@@ -77,66 +93,37 @@ func (e *engine) guard(f func()) {
 	f()
 }
 
-// locked returns what its caller must do on SIP, and whether it must work off the queue.
-func (e *engine) locked(step func(*call.Machine, call.Instant), actions []sipAction) ([]sipAction, bool) {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	now := e.now()
-	step(e.machine, now)
-	e.step.Reset()
-	e.machine.Take(&e.step)
-	for _, a := range e.step.Actions {
-		switch a.Kind {
-		case call.Release, call.Reject:
-			if held := e.held[a.Call]; held != nil {
-				actions = append(actions, sipAction{Action: a, held: held})
-				delete(e.held, a.Call)
-			}
-		case call.HangUp:
-			actions = append(actions, sipAction{Action: a, dialog: e.dialogs[a.Call]})
-		case call.Forget:
-			delete(e.dialogs, a.Call)
-			delete(e.rewritten, a.Call)
-		case call.Authorize, call.Terminate, call.TerminateOrphan:
-			e.queue.Actions = append(e.queue.Actions, a)
-		}
+// setTimer resets the timer only if the next deadline is earlier. A deadline that has gone away costs one idle tick.
+func (e *engine) setTimer(now call.Instant) {
+	next := e.machine.Next()
+	if next == 0 || e.stopped {
+		return
 	}
-	e.queue.Notes = append(e.queue.Notes, e.step.Notes...)
-	e.arm(now)
-	work := !e.busy && len(e.queue.Actions)+len(e.queue.Notes) > 0
-	e.busy = e.busy || work
-	return actions, work
-}
-
-func (e *engine) nextBatch() bool {
-	e.working.Reset()
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	e.queue, e.working = e.working, e.queue
-	e.busy = len(e.working.Actions)+len(e.working.Notes) > 0
-	return e.busy
-}
-
-// arm moves the timer only forward in urgency. A deadline that has gone away costs one idle tick.
-func (e *engine) arm(now call.Instant) {
-	if next := e.machine.Next(); next != 0 && (e.armed == 0 || next < e.armed) && !e.stopped {
-		e.armed = next
+	if e.timerDue == 0 || next < e.timerDue {
+		e.timerDue = next
 		e.timer.Reset(time.Duration(next - now))
 	}
 }
 
 func (e *engine) tick() {
 	e.do(func(m *call.Machine, now call.Instant) {
-		e.armed = 0
-		e.guard(func() { m.Tick(now) })
+		e.timerDue = 0
+		if !e.stopped {
+			e.guard(func() { m.Tick(now) })
+		}
 	})
 }
 
+// stop returns when no deadline will be acted on and the output of every step has been done. Call it after the readers
+// have stopped.
 func (e *engine) stop() {
 	e.mu.Lock()
-	defer e.mu.Unlock()
 	e.stopped = true
 	e.timer.Stop()
+	e.mu.Unlock()
+	for e.unfinished.Load() > 0 {
+		time.Sleep(100 * time.Microsecond)
+	}
 }
 
 func (e *engine) activeCalls() int {

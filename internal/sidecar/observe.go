@@ -35,7 +35,7 @@ func (o *observer) configure(cfg config.Config) {
 	}
 }
 
-// note hears the Machine's notes in order, one at a time, outside its lock.
+// note hears each note of the Machine, on any goroutine, outside the engine's lock.
 func (o *observer) note(n *call.Note) {
 	o.metrics.ObserveCall(n)
 	o.ring.Note(n)
@@ -74,8 +74,8 @@ func millis(key string, d time.Duration) zap.Field {
 	return zap.Float64(key, float64(trace.MillisOf(d)))
 }
 
-// passage is a SIP message as it passes. Its strings are valid only during the call that it is given to.
-type passage struct {
+// sipEvent is a SIP message as it passes. Its strings are valid only during the call that it is given to.
+type sipEvent struct {
 	call    call.ID // zero outside a known call
 	at      call.Instant
 	message *sipfwd.Message
@@ -85,7 +85,7 @@ type passage struct {
 }
 
 // sip hears each SIP message, on any goroutine.
-func (o *observer) sip(p *passage) {
+func (o *observer) sip(p *sipEvent) {
 	m, lookedUp := p.message, p.found.Location.Known()
 	if lookedUp {
 		o.metrics.ObserveLookup(p.found.Match, m.Status() == 0 && m.ToTag() == "" && m.Method() == "INVITE")

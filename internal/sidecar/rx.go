@@ -28,13 +28,20 @@ func (h rxHandler) Reachable(linked bool) {
 	})
 }
 
+// ownSessions is the part of the Rx agent that runs epsfb's own sessions.
+type ownSessions interface {
+	Authorize(rx.SessionID, rx.Request)
+	Terminate(rx.SessionID)
+	TerminateOrphan(rx.SessionID)
+}
+
 func (e *engine) actOnRx(a *call.Action) {
 	switch a.Kind {
 	case call.Authorize:
-		e.agent.Authorize(a.Session, *a.Request)
+		e.ownRx.Authorize(a.Session, *a.Request)
 	case call.Terminate:
-		e.agent.Terminate(a.Session)
+		e.ownRx.Terminate(a.Session)
 	default:
-		e.agent.TerminateOrphan(a.Session)
+		e.ownRx.TerminateOrphan(a.Session)
 	}
 }

@@ -18,7 +18,7 @@ type scratch struct {
 	values     []pani.Value
 	identities []string
 	header     []byte
-	passage    passage
+	event      sipEvent
 }
 
 var scratches = sync.Pool{New: func() any { return new(scratch) }}
@@ -34,10 +34,14 @@ func (h sipHandler) Handle(m *sipfwd.Message) {
 	s := takeScratch()
 	defer scratches.Put(s)
 	h.read(m, s)
+	mayOvertake := s.msg.FromUE && s.msg.Status == 0 && s.msg.ToTag != "" && !m.Local() // a PRACK that is being released
 	var d call.Decision
 	var uri string
 	h.do(func(machine *call.Machine, now call.Instant) {
 		d = machine.SIP(now, &s.msg)
+		if mayOvertake {
+			h.sendLeavingFirst(d.Call)
+		}
 		if d.Hold {
 			// Holding under the lock means that no report can release the message before it is held.
 			if held := m.Hold(); held != nil {
@@ -46,8 +50,8 @@ func (h sipHandler) Handle(m *sipfwd.Message) {
 				d = machine.CannotHold(now, d.Call)
 			}
 		}
-		s.passage = passage{call: d.Call, at: now, message: m, held: d.Hold}
-		h.follow(m, d)
+		s.event = sipEvent{call: d.Call, at: now, message: m, held: d.Hold}
+		h.trackDialog(m, d)
 		if d.Initial {
 			uri = h.rewritten[d.Call]
 		}
@@ -58,11 +62,11 @@ func (h sipHandler) Handle(m *sipfwd.Message) {
 			m.SetRequestURI(uri)
 		}
 	}
-	h.observer.sip(&s.passage)
+	h.observer.sip(&s.event)
 }
 
-// follow keeps what it takes to end a call from the middle. The lock is held.
-func (e *engine) follow(m *sipfwd.Message, d call.Decision) {
+// trackDialog keeps what epsfb needs to end a call itself. The lock is held.
+func (e *engine) trackDialog(m *sipfwd.Message, d call.Decision) {
 	switch {
 	case !e.client:
 	case d.Began:
@@ -72,7 +76,7 @@ func (e *engine) follow(m *sipfwd.Message, d call.Decision) {
 	}
 }
 
-// sipAction is an Action with the proxy's handle for it.
+// sipAction is an Action with the held request or the dialog that it acts on.
 type sipAction struct {
 	call.Action
 	held   *sipfwd.Held
@@ -87,10 +91,10 @@ func (e *engine) actOnSIP(a *sipAction) {
 			s := takeScratch()
 			defer scratches.Put(s)
 			s.readPANI(m)
-			s.passage = passage{call: d.Call, at: e.now(), message: m}
+			s.event = sipEvent{call: d.Call, at: e.now(), message: m}
 			d.Began = m.Method() == "INVITE"
 			e.edit(m, d, s)
-			e.observer.sip(&s.passage)
+			e.observer.sip(&s.event)
 		})
 	case call.Reject:
 		a.held.Reject(a.Status, "Server Internal Error")
@@ -107,13 +111,13 @@ func (e *engine) edit(m *sipfwd.Message, d call.Decision, s *scratch) {
 	if d.Stamp.Kind == call.Untouched {
 		return
 	}
-	s.header, s.passage.found = e.writer.Append(s.header[:0], d.Stamp, s.values)
+	s.header, s.event.found = e.writer.Append(s.header[:0], d.Stamp, s.values)
 	if !sameValues(s.header, s.values) {
-		s.passage.pani = string(s.header)
-		m.ReplaceHeader(pani.Header, s.passage.pani)
+		s.event.pani = string(s.header)
+		m.ReplaceHeader(pani.Header, s.event.pani)
 	}
 	if d.Began && e.rewrite {
-		e.normalise(m, d.Call, s.passage.found.Area)
+		e.normalise(m, d.Call, s.event.found.Area)
 	}
 }
 
