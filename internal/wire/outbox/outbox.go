@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"sync"
 	"syscall"
 	"time"
@@ -42,11 +43,12 @@ type Outbox struct {
 	opts Options
 	raw  syscall.RawConn // nil unless conn is plain TCP
 
-	mu      sync.Mutex
-	queue   [][]byte
-	queued  int           // bytes in queue and being written
-	drained chan struct{} // non-nil while the draining goroutine runs; closed when it ends
-	err     error
+	mu       sync.Mutex
+	queue    [][]byte
+	queued   int           // bytes in queue and being written
+	drained  chan struct{} // non-nil while the draining goroutine runs; closed when it ends
+	err      error
+	detached bool // the queue is kept for Detach
 	// gathered waits for the end of a Burst, and comes after queue.
 	gathered []byte
 
@@ -92,6 +94,9 @@ func (o *Outbox) Send(msg []byte) error {
 
 // flush and write are called with the lock held.
 func (o *Outbox) flush() {
+	if o.detached {
+		return
+	}
 	if len(o.gathered) > 0 && o.err == nil {
 		_ = o.write(o.gathered) // a failure closes the connection, and is kept in o.err
 	}
@@ -153,6 +158,28 @@ func (o *Outbox) Close() {
 	}
 }
 
+// Detach stops writing at once, and returns the bytes that the connection has not taken, which may begin in the middle
+// of a message. The connection stays open, and whoever takes it over must write them first. Every later Send fails.
+func (o *Outbox) Detach() (unsent []byte) {
+	o.mu.Lock()
+	if o.err == nil {
+		o.err, o.detached = ErrClosed, true
+	}
+	drained := o.drained
+	if drained != nil {
+		_ = o.conn.SetWriteDeadline(time.Now())
+	}
+	o.mu.Unlock()
+	if drained != nil {
+		<-drained
+	}
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	unsent = append(slices.Concat(o.queue...), o.gathered...)
+	o.queue, o.queued, o.gathered = nil, 0, nil
+	return unsent
+}
+
 // fail is called with the lock held.
 func (o *Outbox) fail(err error) error {
 	if o.err == nil {
@@ -175,26 +202,29 @@ func (o *Outbox) abort() {
 func (o *Outbox) drain() {
 	for {
 		o.mu.Lock()
-		if len(o.queue) == 0 {
+		if len(o.queue) == 0 || o.detached {
 			// A deadline left behind would fail the next direct write.
 			_ = o.conn.SetWriteDeadline(time.Time{})
 			close(o.drained)
-			o.queue, o.drained = nil, nil
+			o.drained = nil
 			o.mu.Unlock()
 			return
 		}
 		msg := o.queue[0]
 		o.queue[0] = nil
 		o.queue = o.queue[1:]
+		_ = o.conn.SetWriteDeadline(time.Now().Add(o.opts.WriteTimeout)) // under the lock, so as not to undo Detach's
 		o.mu.Unlock()
 
 		// One write for each message keeps the boundaries that SCTP carries.
-		_ = o.conn.SetWriteDeadline(time.Now().Add(o.opts.WriteTimeout))
-		_, err := o.conn.Write(msg)
+		n, err := o.conn.Write(msg)
 
 		o.mu.Lock()
 		o.queued -= len(msg)
-		if err != nil {
+		switch {
+		case o.detached:
+			o.queue = slices.Insert(o.queue, 0, msg[n:])
+		case err != nil:
 			_ = o.fail(fmt.Errorf("write: %w", err))
 		}
 		o.mu.Unlock()

@@ -172,3 +172,24 @@ func TestCloseSendsWhatABurstHasGathered(t *testing.T) {
 		t.Errorf("got %q, %v", got, err)
 	}
 }
+
+func TestDetachReturnsExactlyWhatTheConnectionHasNotTaken(t *testing.T) {
+	near, far := tcpPair(t)
+	o := New(near, Options{MaxBytes: 64 << 20, WriteTimeout: time.Minute})
+	var want []byte
+	for i := range byte(200) {
+		msg := bytes.Repeat([]byte{i}, 100_003)
+		want = append(want, msg...)
+		if err := o.Send(msg); err != nil {
+			t.Fatal(err)
+		}
+	}
+	unsent := o.Detach()
+	if err := o.Send([]byte("late")); len(unsent) == 0 || !errors.Is(err, ErrClosed) {
+		t.Fatalf("%d bytes were unsent, and a later Send gave %v", len(unsent), err)
+	}
+	go func() { _, _ = near.Write(unsent); _ = near.Close() }() // a failure shows below
+	if got, err := io.ReadAll(far); err != nil || !bytes.Equal(got, want) {
+		t.Errorf("%d bytes of %d arrived, or not in order: %v", len(got), len(want), err)
+	}
+}

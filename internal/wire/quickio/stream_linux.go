@@ -10,53 +10,69 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Reader returns a reader of conn, for one goroutine. Deadlines and Close act on it as they do on conn.
-func Reader(conn net.Conn) io.Reader {
-	tcp, ok := conn.(*net.TCPConn)
-	if !ok {
-		return conn
-	}
-	raw, err := tcp.SyscallConn()
-	if err != nil {
-		return conn
-	}
-	r := &reader{raw: raw}
-	r.attempt = r.try
-	return r
-}
+// Stream reads one connection, for one goroutine. Deadlines and Close act on it as they do on the connection.
+type Stream struct {
+	conn net.Conn
+	raw  syscall.RawConn // nil unless conn is plain TCP
+	turn turn
 
-// reader holds the state of a Read, so that no closure is allocated for it.
-type reader struct {
-	raw     syscall.RawConn
+	// The state of a Read is kept here so that it allocates no closure.
 	attempt func(fd uintptr) bool
-	into    []byte
+	vector  unix.Iovec
+	header  unix.Msghdr
+	control control
 	n       uintptr
 	errno   syscall.Errno
 }
 
-func (r *reader) try(fd uintptr) (done bool) {
-	for {
-		r.n, _, r.errno = unix.RawSyscall(unix.SYS_READ, fd, uintptr(unsafe.Pointer(unsafe.SliceData(r.into))), uintptr(len(r.into)))
-		if r.errno != unix.EINTR {
-			return r.errno != unix.EAGAIN
-		}
+// Reader returns a reader of conn.
+func Reader(conn net.Conn) *Stream {
+	s := &Stream{conn: conn}
+	if tcp, ok := conn.(*net.TCPConn); ok {
+		s.raw, _ = tcp.SyscallConn() // without it package net does the work
+	}
+	s.attempt, s.header = s.try, unix.Msghdr{Iov: &s.vector, Iovlen: 1}
+	return s
+}
+
+// Watch asks the kernel for what Arrival reports.
+func (s *Stream) Watch() {
+	if s.raw != nil {
+		_ = switchOn(s.raw, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS) // without it Arrival gives the present time
 	}
 }
 
-func (r *reader) Read(b []byte) (int, error) {
-	if len(b) == 0 {
-		return 0, nil
+// Arrival describes the last bytes that were read.
+func (s *Stream) Arrival() Arrival { return s.control.arrival(&s.header) }
+
+func (s *Stream) try(fd uintptr) (done bool) {
+	for s.errno = unix.EINTR; s.errno == unix.EINTR; {
+		s.control.offer(&s.header)
+		s.n, _, s.errno = unix.RawSyscall(unix.SYS_RECVMSG, fd, uintptr(unsafe.Pointer(&s.header)), 0)
 	}
-	r.into = b
-	switch err := r.raw.Read(r.attempt); {
+	if s.errno != 0 {
+		s.header.SetControllen(0)
+		s.turn.waited()
+	}
+	return s.errno != unix.EAGAIN
+}
+
+func (s *Stream) Read(b []byte) (int, error) {
+	if s.raw == nil || len(b) == 0 {
+		return s.conn.Read(b)
+	}
+	s.turn.beforeRead()
+	s.vector.Base = &b[0]
+	s.vector.SetLen(len(b))
+	switch err := s.raw.Read(s.attempt); {
 	case err != nil:
 		return 0, err
-	case r.errno != 0:
-		return 0, os.NewSyscallError("read", r.errno)
-	case r.n == 0:
+	case s.errno != 0:
+		return 0, os.NewSyscallError("read", s.errno)
+	case s.n == 0:
 		return 0, io.EOF
 	}
-	return int(r.n), nil
+	return int(s.n), nil
 }
 
 // Write writes what fits at once to a non-blocking descriptor, and returns how much. An error counts as nothing.

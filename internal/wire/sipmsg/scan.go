@@ -102,19 +102,29 @@ func findParam(params, name string) (start, end int, value string) {
 	return -1, -1, ""
 }
 
+// CutUnquoted cuts s at the first sep outside a quoted string, and trims the first part. It is for headers that hold
+// no URI, where an angle bracket means nothing.
+func CutUnquoted(s string, sep byte) (first, rest string) {
+	if i, _ := scanOutside(s, sep, false); i >= 0 {
+		return trim(s[:i]), s[i+1:]
+	}
+	return trim(s), ""
+}
+
 // indexOutside finds c outside quoted strings and angle brackets.
 func indexOutside(s string, c byte) int {
-	i, _ := scanOutside(s, c)
+	i, _ := scanOutside(s, c, true)
 	return i
 }
 
 // isClosed reports whether every quoted string and angle bracket in s ends.
 func isClosed(s string) bool {
-	i, closed := scanOutside(s, 0)
+	i, closed := scanOutside(s, 0, true)
 	return i < 0 && closed
 }
 
-func scanOutside(s string, c byte) (index int, closed bool) {
+// scanOutside finds c outside quoted strings (RFC 3261 section 25.1), and outside angle brackets too if asked.
+func scanOutside(s string, c byte, skipBrackets bool) (index int, closed bool) {
 	i := 0
 	for ; i < len(s); i++ {
 		switch s[i] {
@@ -127,6 +137,9 @@ func scanOutside(s string, c byte) (index int, closed bool) {
 				}
 			}
 		case '<':
+			if !skipBrackets {
+				continue
+			}
 			end := strings.IndexByte(s[i:], '>')
 			if end < 0 {
 				return -1, false
