@@ -5,6 +5,7 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -20,6 +21,7 @@ type bed struct {
 	pcf       *sim.PCF
 	af        *af
 	placed    int
+	invites   atomic.Int64 // that the callee has seen
 }
 
 // withBed runs f on a new bed. An error comes with what the programs printed.
@@ -48,7 +50,7 @@ func (b *bed) open() (err error) {
 	if b.start == nil {
 		return nil
 	}
-	p, err := b.start(b.lab)
+	p, err := b.start(b.lab, b.sidecar)
 	if err != nil {
 		return err
 	}
@@ -66,10 +68,16 @@ func (b *bed) open() (err error) {
 			return err
 		}
 		b.processes = append(b.processes, p)
+	case rxByRelay:
+		b.af, err = dialAF(true)
+		return err
 	case rxBySidecar:
 	}
 	if err := p.Await("the link to the PCF", func() bool { return b.pcf.LinksOpened() > 0 }); err != nil {
 		return err
+	}
+	if b.sidecar.Client {
+		return nil
 	}
 	if b.af, err = dialAF(b.rx == rxByDRA); err != nil || b.rx != rxByDRA {
 		return err
@@ -90,11 +98,14 @@ func (b *bed) close() {
 // load is calls at a steady rate.
 type load struct {
 	calls, rate int
+	warm        int  // how many of the calls are not counted
 	established bool // the calls are answered and left up
 }
 
-func (l load) duration() time.Duration {
-	return time.Duration(l.calls) * time.Second / time.Duration(l.rate)
+func (l load) duration() time.Duration { return l.timeOf(l.calls) }
+
+func (l load) timeOf(calls int) time.Duration {
+	return time.Duration(calls) * time.Second / time.Duration(l.rate)
 }
 
 // grace is how long after the last INVITE is due every call must be over.
@@ -125,10 +136,11 @@ func (b *bed) place(l load) (rate float64, err error) {
 		}
 		if step.Message == "INVITE" {
 			invites, last = invites+1, time.Now()
+			b.invites.Add(1)
 			first = cmp.Or(first, last)
 		}
 		if wrong == nil {
-			wrong = checkPANI(step, b.rx == rxBySidecar)
+			wrong = b.checkPANI(step)
 		}
 	}
 	run, err := b.lab.Place(calls)
@@ -146,6 +158,9 @@ func (b *bed) place(l load) (rate float64, err error) {
 
 // awaitRx fails unless every Rx message of the calls so far has passed.
 func (b *bed) awaitRx(l load) error {
+	if b.sidecar.Client && !l.established {
+		return b.processes[0].Await("the end of every Rx session", func() bool { return b.pcf.Sessions() == 0 })
+	}
 	if b.af == nil {
 		return nil
 	}

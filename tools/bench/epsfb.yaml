@@ -3,14 +3,19 @@ sip:
     listen: 127.0.0.1:5070
   core:
     listen: 127.0.0.1:5072
-    next_hop: 127.0.0.1:5080
+    next_hop: {{.Core}}
 rx:
+{{- if .Client}}
+  mode: client
+{{- else}}
   mode: proxy
   listen: 127.0.0.1:3868
+{{- end}}
   origin_host: epsfb.ims.example.org
   origin_realm: ims.example.org
+  probe: {{.Probe}}
   peers:
-    - address: 127.0.0.1:3869
+    - address: {{.PCF}}
 hold:
   aar_wait: 1s # the AAR is sent when SIPp has logged its INVITE, which a busy machine delays
 cellmap:
@@ -20,3 +25,8 @@ pani:
 http:
   listen: 127.0.0.1:9464
   pprof: true
+{{- if .State}}
+state:
+  dir: state
+  memory_dir: /run/epsfb # the lab's own tmpfs
+{{- end}}

@@ -47,6 +47,7 @@ func (b *bed) latency(l load) (float64, error) {
 	if len(times) != l.calls {
 		return 0, fmt.Errorf("the capture holds %d calls of %d", len(times), l.calls)
 	}
+	times = times[l.warm:]
 	slices.Sort(times)
 	log.Printf("  p50 %.0f µs, p90 %.0f µs, p99.9 %.0f µs", times[len(times)/2], times[len(times)*9/10], times[len(times)*999/1000])
 	return times[len(times)*99/100], nil

@@ -9,9 +9,11 @@ import (
 	"flag"
 	"fmt"
 	"log"
+	"maps"
 	"os"
 	"runtime"
 	"runtime/debug"
+	"slices"
 	"strings"
 
 	"github.com/prometheus/procfs"
@@ -21,14 +23,40 @@ import (
 )
 
 type options struct {
-	runs, seconds, rate, maxRate, established int
-	parts                                     []part
-	profiles                                  string
+	runs, warm, seconds, rate, maxRate int
+	established, up, rows, share       int
+	parts                              []part
+	profiles                           string
+	profiled                           []string
 }
 
 type part func(*options, *report) error
 
-var parts = map[string]part{"cost": measureCost, "latency": measureLatency, "rate": measureRate, "scale": measureScale}
+var parts = map[string]part{
+	"cost":   costOf(relay, stateless, sipPath, stateful, relayOfBoth, wholeJob, statefulDRA),
+	"sip":    costOf(relay, stateless, sipPath, stateful),
+	"job":    costOf(relayOfBoth, wholeJob, statefulDRA),
+	"extras": costOf(withProbe, wholeJob, withState),
+	"client": costOf(wholeJob, clientMode, clientWithState),
+
+	"handover": handoverOf(withState, wholeJob), "handover-client": handoverOf(clientWithState),
+	"latency": measureLatency, "rate": measureRate, "scale": measureScale, "overload": measureOverload,
+}
+
+// pick returns the names in a list, which must all be keys of table.
+func pick[T any](flagName, list string, table map[string]T) ([]string, error) {
+	names := strings.Split(list, ",")
+	for _, name := range names {
+		if _, ok := table[name]; !ok {
+			return nil, fmt.Errorf("-%s: %q is not one of %s", flagName, name, keysOf(table))
+		}
+	}
+	return names, nil
+}
+
+func keysOf[T any](table map[string]T) string {
+	return strings.Join(slices.Sorted(maps.Keys(table)), ", ")
+}
 
 func main() {
 	log.SetFlags(log.Ltime)
@@ -52,25 +80,34 @@ func main() {
 func parseFlags() (*options, error) {
 	o := &options{}
 	flag.IntVar(&o.runs, "runs", 3, "runs of each contender")
-	flag.IntVar(&o.seconds, "seconds", 10, "length of a run")
+	flag.IntVar(&o.seconds, "seconds", 8, "seconds of a run that are counted")
+	flag.IntVar(&o.warm, "warm", 10, "seconds of load before those")
 	flag.IntVar(&o.rate, "rate", 1000, "calls a second")
 	flag.IntVar(&o.maxRate, "max-rate", 16000, "ceiling of the search for the highest rate")
 	flag.IntVar(&o.established, "established", 500_000, "calls that the scale part leaves up")
+	flag.IntVar(&o.up, "up", 100_000, "calls that are up during a handover")
+	flag.IntVar(&o.rows, "rows", 2_000_000, "rows of the cell map during a handover")
+	flag.IntVar(&o.share, "share", 5, "`percent` of a core that the overload part leaves to epsfb")
 	flag.StringVar(&o.profiles, "profile", "", "write profiles of epsfb to this `directory` instead of measuring")
-	names := flag.String("parts", "cost,latency,rate,scale", "what to measure")
+	profiled := flag.String("of", "sip,whole", "what to profile: "+keysOf(profilable))
+	list := flag.String("parts", "cost,extras,client,latency,rate,scale,handover,handover-client,overload",
+		"what to measure: "+keysOf(parts)+"; cost is sip and job in one")
 	flag.Parse()
-	for name := range strings.SplitSeq(*names, ",") {
-		if parts[name] == nil {
-			return nil, fmt.Errorf("-parts: %q is not cost, latency, rate or scale", name)
-		}
+	names, err := pick("parts", *list, parts)
+	if err == nil {
+		o.profiled, err = pick("of", *profiled, profilable)
+	}
+	for _, name := range names {
 		o.parts = append(o.parts, parts[name])
 	}
 	switch {
+	case err != nil:
+		return nil, err
 	case flag.NArg() > 0:
 		return nil, fmt.Errorf("%q is not a flag", flag.Arg(0))
-	case min(o.runs, o.seconds, o.rate) < 1 || min(o.maxRate, o.established) < 100:
-		return nil, errors.New("-runs, -seconds and -rate must be at least 1, and -max-rate and -established at least 100")
-	case max(o.rate*o.seconds, o.maxRate*stepSeconds, o.established) > sim.MaxPhones:
+	case min(o.runs, o.warm, o.seconds, o.rate, o.rows, o.share) < 1 || min(o.maxRate, o.established, o.up) < 100:
+		return nil, errors.New("-runs, -warm, -seconds, -rate, -rows and -share must be at least 1, and -max-rate, -established and -up at least 100")
+	case max(o.steady().calls, o.maxRate*stepSeconds, o.established, o.up) > sim.MaxPhones:
 		return nil, fmt.Errorf("a run has at most %d calls", sim.MaxPhones)
 	}
 	return o, nil

@@ -6,8 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"log"
-	"os"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -17,13 +15,13 @@ import (
 )
 
 // inTurn runs the contenders one after the other, several times, so that a drift of the machine touches all alike.
-func (o *options) inTurn(contenders []*contender, run func(*bed) (string, error)) error {
+func (o *options) inTurn(contenders []*contender, run func(b *bed, run int) (string, error)) error {
 	var errs []error
 	counted := map[*contender]bool{}
 	for i := range o.runs {
 		for _, c := range contenders {
 			err := withBed(c, func(b *bed) error {
-				result, err := run(b)
+				result, err := run(b, i)
 				if err == nil {
 					log.Printf("run %d, %s: %s", i+1, c.name, result)
 				}
@@ -42,46 +40,31 @@ func (o *options) inTurn(contenders []*contender, run func(*bed) (string, error)
 	return errors.Join(errs...)
 }
 
-func (o *options) steady() load { return load{calls: o.rate * o.seconds, rate: o.rate} }
-
-func measureCost(o *options, r *report) error {
-	contenders := []*contender{relay, stateless, stateful, statefulDRA, sipPath, wholeJob}
-	cpu, memory := figure{}, figure{}
-	err := o.inTurn(contenders, func(b *bed) (string, error) {
-		c, err := b.measure(o.steady())
-		if err == nil {
-			cpu.add(b.contender, c.microsPerCall)
-			memory.add(b.contender, c.megabytes)
-		}
-		return fmt.Sprintf("%.0f µs a call, %.0f MB", c.microsPerCall, c.megabytes), err
-	})
-	r.table(fmt.Sprintf("CPU per call at %d calls/s, µs", o.rate), cpu, contenders)
-	r.table("Memory at that load, MB", memory, contenders)
-	r.atMost("CPU: SIP path / Kamailio tm", cpu.ratio(sipPath, stateful), 0.5)
-	r.atMost("CPU: whole job / Kamailio tm", cpu.ratio(wholeJob, stateful), 1)
-	r.atMost("CPU: whole job / Kamailio tm + freeDiameter", cpu.ratio(wholeJob, statefulDRA), 0.5)
-	r.atMost("Memory: whole job / Kamailio tm", memory.ratio(wholeJob, stateful), 0.25)
-	return err
+func (o *options) steady() load {
+	return load{calls: o.rate * (o.warm + o.seconds), warm: o.rate * o.warm, rate: o.rate}
 }
 
+// latencyWarm, in seconds, is short because decoding the capture takes longer than the calls do.
+const latencyWarm = 2
+
 func measureLatency(o *options, r *report) error {
-	contenders := []*contender{relay, wholeJob}
+	contenders := []*contender{relayOfBoth, wholeJob}
 	if mayRaisePriority() {
-		contenders = append(contenders, relay.favoured(), wholeJob.favoured())
+		contenders = append(contenders, relayOfBoth.favoured(), wholeJob.favoured())
 	} else {
 		log.Printf("there are no runs at nice %d, which needs root", unitNice)
 	}
 	p99 := figure{}
-	err := o.inTurn(contenders, func(b *bed) (string, error) {
-		micros, err := b.latency(o.steady())
+	err := o.inTurn(contenders, func(b *bed, run int) (string, error) {
+		micros, err := b.latency(load{calls: o.rate * (o.seconds + latencyWarm), warm: o.rate * latencyWarm, rate: o.rate})
 		if err == nil {
-			p99.add(b.contender, micros)
+			p99.add(b.contender, run, micros)
 		}
 		return fmt.Sprintf("p99 %.0f µs", micros), err
 	})
-	r.table(fmt.Sprintf("p99 to INVITE out at %d calls/s, from INVITE in (relay) or RAR in (epsfb), µs", o.rate), p99, contenders)
+	r.table(fmt.Sprintf("p99 to INVITE out at %d calls/s, from INVITE in (relay) or RAR in (epsfb)", o.rate), contenders, column{"µs", p99, 0})
 	for pair := range slices.Chunk(contenders, 2) {
-		r.atMost("p99 in ms: "+pair[1].name, p99[pair[1]].median()/1000, max(1, 2*p99[pair[0]].median()/1000))
+		r.atMost("p99: "+pair[1].name+" / "+pair[0].name, p99.ratio(pair[1], pair[0]), 2)
 	}
 	return err
 }
@@ -105,15 +88,15 @@ func measureRate(o *options, r *report) error {
 		for _, c := range contenders {
 			rate := o.highestRate(c)
 			log.Printf("run %d, %s: %d calls/s", i+1, c.name, rate)
-			highest.add(c, float64(rate))
+			highest.add(c, i, float64(rate))
 		}
 	}
-	r.table("Highest rate with no failed call, calls/s", highest, contenders)
+	r.table("Highest rate with no failed call", contenders, column{"calls/s", highest, 0})
 	ratio, ofRelay := highest.ratio(sipPath, stateful), highest.ratio(sipPath, relay)
-	if ratio < 1.5 && ofRelay >= keptUp {
+	if ratio.median() < 1.5 && ofRelay.median() >= keptUp {
 		r.verdict("Highest rate: SIP path / bare relay", ofRelay, "the load generator's limit", true)
 	} else {
-		r.verdict("Highest rate: SIP path / Kamailio tm", ratio, "at least 1.5", ratio >= 1.5)
+		r.verdict("Highest rate: SIP path / Kamailio tm", ratio, "at least 1.5", ratio.median() >= 1.5)
 	}
 	return nil
 }
@@ -155,7 +138,7 @@ func measureScale(o *options, r *report) error {
 		for i, total := range []int{o.established / 10, o.established} {
 			l := load{calls: total - b.placed, rate: 2 * o.rate, established: true}
 			log.Printf("placing %d calls that stay up, which takes %v", l.calls, l.duration())
-			c, err := b.measure(l)
+			_, c, err := b.measure(l)
 			if err != nil {
 				return err
 			}
@@ -167,9 +150,9 @@ func measureScale(o *options, r *report) error {
 			heap[i], cpu[i] = (bytes-idle)/float64(total), micros/float64(total)
 			r.rows = append(r.rows, fmt.Sprintf("  %d calls\t%.0f B of heap and %.0f µs of CPU a call, %.0f MB in all",
 				total, heap[i], cpu[i], c.megabytes))
-			r.atMost(fmt.Sprintf("Heap per call at %d, kB", total), heap[i]/1000, 2)
+			r.atMost(fmt.Sprintf("Heap per call at %d, kB", total), sample{0: heap[i] / 1000}, 2)
 		}
-		r.atMost(fmt.Sprintf("CPU per call at %d / at %d", o.established, o.established/10), cpu[1]/cpu[0], 1.2)
+		r.atMost(fmt.Sprintf("CPU per call at %d / at %d", o.established, o.established/10), sample{0: cpu[1] / cpu[0]}, 1.2)
 		return nil
 	})
 }
@@ -187,27 +170,4 @@ func liveHeap(calls int) (float64, error) {
 		return 0, fmt.Errorf("epsfb holds %.0f calls and %.0f Rx sessions, not %d", values[1], values[2], calls)
 	}
 	return values[0], nil
-}
-
-// takeProfiles writes CPU and allocation profiles of epsfb under the steady load.
-func takeProfiles(o *options) error {
-	for name, c := range map[string]*contender{"sip": sipPath, "whole": wholeJob} {
-		save := func(kind, path string) error {
-			profile, err := lab.Get(lab.Admin, path)
-			if err != nil {
-				return err
-			}
-			return os.WriteFile(filepath.Join(o.profiles, name+"-"+kind+".pprof"), profile, 0o644)
-		}
-		err := withBed(c, func(b *bed) error {
-			saved := make(chan error)
-			go func() { saved <- save("cpu", fmt.Sprint("/debug/pprof/profile?seconds=", o.seconds)) }()
-			_, err := b.place(o.steady())
-			return errors.Join(err, <-saved, save("heap", "/debug/pprof/heap?gc=1"))
-		})
-		if err != nil {
-			return err
-		}
-	}
-	return nil
 }

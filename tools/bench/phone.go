@@ -26,7 +26,8 @@ func serialOfAddress(ue netip.Addr) int {
 }
 
 // checkPANI judges what the callee received. Without a location from epsfb, the phone's own value must have arrived.
-func checkPANI(step lab.Step, located bool) error {
+func (c *contender) checkPANI(step lab.Step) error {
+	located := c.rx == rxBySidecar
 	serial := serialOfNumber(step.Number)
 	p := phone(serial)
 	cell, region, marker := p.LTE, 600, ";eps-fallback=1"
@@ -38,8 +39,12 @@ func checkPANI(step lab.Step, located bool) error {
 		return nil
 	}
 	if located {
-		want = fmt.Sprintf("%s%s;network-provided;sbc-domain=psbc15.025.%d.js.ims.example.org;ue-ip=[%s];ue-port=%d%s",
-			cell.Class(), want, region+serial%sim.Areas, p.Addr.Addr(), p.Addr.Port(), marker)
+		address := fmt.Sprintf(";ue-ip=[%s];ue-port=%d", p.Addr.Addr(), p.Addr.Port())
+		if c.sidecar.Client { // which trusts no value of the P-CSCF's
+			address = ""
+		}
+		want = fmt.Sprintf("%s%s;network-provided;sbc-domain=psbc15.025.%d.js.ims.example.org%s%s",
+			cell.Class(), want, region+serial%sim.Areas, address, marker)
 		if step.PANI == want {
 			return nil
 		}

@@ -29,13 +29,20 @@ func (b *bed) eachProcess(visit func(procfs.Proc, procfs.ProcStat) error) error 
 	return nil
 }
 
-// cpuSeconds is user and system time together.
-func (b *bed) cpuSeconds() (seconds float64, err error) {
+// usage is what a contender has taken so far.
+type usage struct {
+	cpuSeconds float64 // user and system time together
+	faults     uint    // of pages
+	calls      int64
+}
+
+func (b *bed) usage() (u usage, err error) {
+	u.calls = b.invites.Load()
 	err = b.eachProcess(func(_ procfs.Proc, stat procfs.ProcStat) error {
-		seconds += stat.CPUTime()
+		u.cpuSeconds, u.faults = u.cpuSeconds+stat.CPUTime(), u.faults+stat.MinFlt+stat.MajFlt
 		return nil
 	})
-	return seconds, err
+	return u, err
 }
 
 // megabytes is the proportional set size, which counts memory that the processes share once.
@@ -49,28 +56,41 @@ func (b *bed) megabytes() (mb float64, err error) {
 }
 
 // cost is what a load took of a contender.
-type cost struct{ microsPerCall, megabytes float64 }
+type cost struct{ microsPerCall, faultsPerCall, megabytes float64 }
 
-// measure places the load. It reads the memory once, as the last calls begin.
-func (b *bed) measure(l load) (c cost, err error) {
-	before, err := b.cpuSeconds()
+func (u usage) since(before usage) cost {
+	calls := float64(u.calls - before.calls)
+	return cost{microsPerCall: (u.cpuSeconds - before.cpuSeconds) * 1e6 / calls, faultsPerCall: float64(u.faults-before.faults) / calls}
+}
+
+// measure places the load, and returns the cost of its calls that warm up and of the rest. The second is counted
+// between two moments at which calls flow, so it has no start and no end in it.
+func (b *bed) measure(l load) (cold, warm cost, err error) {
+	start, err := b.usage()
 	if err != nil {
-		return c, err
+		return cold, warm, err
 	}
-	read := make(chan error, 1)
-	timer := time.AfterFunc(l.duration(), func() {
+	placed, read := make(chan struct{}), make(chan error, 1)
+	usageAt := func(calls int) (usage, error) {
+		for b.invites.Load() < start.calls+int64(calls) {
+			select {
+			case <-placed:
+				return b.usage()
+			case <-time.After(2 * time.Millisecond):
+			}
+		}
+		return b.usage()
+	}
+	go func() {
+		middle, errMiddle := usageAt(l.warm)
+		end, errEnd := usageAt(l.calls)
+		cold, warm = middle.since(start), end.since(middle)
 		var err error
-		c.megabytes, err = b.megabytes()
-		read <- err
-	})
+		warm.megabytes, err = b.megabytes()
+		read <- errors.Join(errMiddle, errEnd, err)
+	}()
 	_, err = b.place(l)
-	if !timer.Stop() {
-		err = errors.Join(err, <-read)
-	}
-	if err != nil {
-		return c, err
-	}
-	after, err := b.cpuSeconds()
-	c.microsPerCall = (after - before) * 1e6 / float64(l.calls)
-	return c, err
+	close(placed)
+	err = errors.Join(err, <-read)
+	return cold, warm, err
 }

@@ -1,9 +1,11 @@
-// Command relay passes datagrams between a caller and a callee and parses nothing. It is the benchmark's floor.
+// Command relay passes datagrams between a caller and a callee, and a stream between a P-CSCF and a PCF. It parses
+// nothing, and is the benchmark's floor.
 package main
 
 import (
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"net/netip"
 	"os"
@@ -15,9 +17,9 @@ func main() {
 }
 
 func run(args []string) error {
-	var addrs [3]netip.AddrPort
+	var addrs [5]netip.AddrPort
 	if len(args) != len(addrs) {
-		return errors.New("usage: relay LISTEN CALLER CALLEE")
+		return errors.New("usage: relay SIP-LISTEN CALLER CALLEE RX-LISTEN PCF")
 	}
 	for i, arg := range args {
 		var err error
@@ -25,7 +27,17 @@ func run(args []string) error {
 			return err
 		}
 	}
-	listen, caller, callee := addrs[0], addrs[1], addrs[2]
+	listener, err := net.Listen("tcp4", addrs[3].String())
+	if err != nil {
+		return err
+	}
+	failed := make(chan error)
+	go func() { failed <- relayStream(listener, addrs[4]) }()
+	go func() { failed <- relayDatagrams(addrs[0], addrs[1], addrs[2]) }()
+	return <-failed
+}
+
+func relayDatagrams(listen, caller, callee netip.AddrPort) error {
 	conn, err := net.ListenUDP("udp4", net.UDPAddrFromAddrPort(listen))
 	if err != nil {
 		return err
@@ -48,4 +60,24 @@ func run(args []string) error {
 			return err
 		}
 	}
+}
+
+func relayStream(listener net.Listener, pcf netip.AddrPort) error {
+	near, err := listener.Accept()
+	if err != nil {
+		return err
+	}
+	far, err := net.Dial("tcp4", pcf.String())
+	if err != nil {
+		return err
+	}
+	ended := make(chan error)
+	pass := func(to io.Writer, from io.Reader) {
+		// The wrappers hide splice, which no program that looks at the bytes can use.
+		_, err := io.Copy(struct{ io.Writer }{to}, struct{ io.Reader }{from})
+		ended <- errors.Join(errors.New("the Rx link has ended"), err)
+	}
+	go pass(far, near)
+	go pass(near, far)
+	return <-ended
 }
