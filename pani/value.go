@@ -136,11 +136,15 @@ var accessPrefixes = [...]struct {
 // RAT returns the kind of access that v names.
 func (v Value) RAT() radio.RAT {
 	for _, a := range accessPrefixes {
-		if len(v) >= len(a.prefix) && strings.EqualFold(string(v[:len(a.prefix)]), a.prefix) {
+		if v.begins(a.prefix) {
 			return a.rat
 		}
 	}
 	return radio.UnknownRAT
+}
+
+func (v Value) begins(prefix string) bool {
+	return len(v) >= len(prefix) && strings.EqualFold(string(v[:len(prefix)]), prefix)
 }
 
 // NetworkProvided reports whether v claims to come from the network.

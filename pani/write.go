@@ -75,6 +75,23 @@ func (s Style) AppendUE(b []byte, v Value, area Area) []byte {
 	return b
 }
 
+// FixedLine reports whether v names a wired access or a satellite dish, and has nothing that only a mobile network can
+// know: a cell or a fallback.
+func (s Style) FixedLine(v Value) bool {
+	if v.RAT() != radio.NonCellular || slices.ContainsFunc(wirelessPrefixes[:], v.begins) {
+		return false
+	}
+	for p := range v.params() {
+		if name, _ := p.split(); !p.wellFormed() || sameName(name, paramCell) || s.Marker.names(name) {
+			return false
+		}
+	}
+	return true
+}
+
+// wirelessPrefixes are those of accessPrefixes that are neither cellular nor a fixed line.
+var wirelessPrefixes = [...]string{"3GPP", "IEEE-802.11", "untrusted-non-3GPP", "VIRTUAL", "WLAN"}
+
 func (s Style) spurious(v Value) bool {
 	for p := range v.params() {
 		if s.forbidden(p) {

@@ -14,7 +14,7 @@ const (
 )
 
 // accesses remembers the access of each UE's last REGISTER. Keys are hashes: a collision or a forgotten UE changes only
-// whether action 17 is asked for.
+// whether EPS_FALLBACK is asked for.
 type accesses struct {
 	seed         maphash.Seed
 	current, old map[uint64]radio.RAT
@@ -41,7 +41,7 @@ func (a *accesses) remember(now Instant, id *identity, rat radio.RAT) {
 	a.age(now)
 	var buf [maxClues]clue
 	for _, k := range id.clues(buf[:0]) {
-		if k.kind != byICID {
+		if id.isOwnClue(k) {
 			a.current[maphash.Comparable(a.seed, k)] = rat
 		}
 	}
@@ -51,6 +51,9 @@ func (a *accesses) recall(now Instant, id *identity) radio.RAT {
 	a.age(now)
 	var buf [maxClues]clue
 	for _, k := range id.clues(buf[:0]) {
+		if !id.isOwnClue(k) {
+			continue
+		}
 		key := maphash.Comparable(a.seed, k)
 		if rat, ok := a.current[key]; ok {
 			return rat
@@ -60,4 +63,12 @@ func (a *accesses) recall(now Instant, id *identity) radio.RAT {
 		}
 	}
 	return radio.UnknownRAT
+}
+
+// isOwnClue reports whether k names the UE itself, and not a call or an SBC.
+func (id *identity) isOwnClue(k clue) bool {
+	if k.kind == byAddress {
+		return id.certainty != notTheUEs
+	}
+	return k.kind == bySubscriber
 }

@@ -14,7 +14,7 @@ func BenchmarkFallbackCall(b *testing.B) {
 		p.aar()
 		p.wantHeld(p.invite())
 		p.locate(nrCell)
-		p.action17()
+		p.fallbackReport()
 		p.respond(183)
 		p.update()
 		p.locate(lteCell)

@@ -8,6 +8,7 @@ import (
 	"epsfb/internal/radio"
 )
 
+// phase says how far a call has come. The values are stored, and compared by order.
 type phase uint8
 
 const (
@@ -24,36 +25,40 @@ type call struct {
 	phase phase
 	ue    identity
 	place place
-	// seeking is set while the call can be found by its clues.
+	// seeking is set while the other interface can find the call by its clues.
 	seeking bool
+	// needsAddress is set on a session that awaits its INVITE and may be another party's. See callFor.
+	needsAddress bool
 
-	key       dialogKey
-	sibling   *call  // another INVITE with the same key: a fork or a retry
-	branch    string // of the initial INVITE
-	cseq      uint32
-	forks     []fork
-	status    int
-	cancelled bool
-	failed    bool   // an INVITE of the UE has failed, and its ACK may not carry PANI
-	failedSeq uint32 // the CSeq of that INVITE
-	lifetime  time.Duration
-	emergency bool
-	needless  bool // the number is routed without a location
-	plain     bool // left out of the roll-out
+	key             dialogKey
+	sibling         *call  // another INVITE with the same key: a fork or a retry
+	branch          string // of the initial INVITE
+	cseq            uint32
+	forks           []fork
+	status          int // the final response to the initial INVITE
+	cancelled       bool
+	inviteFailed    bool          // an INVITE of the UE has failed, and its ACK may not carry PANI
+	failedCSeq      uint32        // the CSeq of that INVITE
+	lifetime        time.Duration // how long the answered call may be silent
+	emergency       bool
+	needsNoLocation bool // the number is routed without one
+	outsideRollout  bool
 
-	sessions   []policy.SessionID // the P-CSCF's
-	asked      bool               // one of them asks for the location
-	told       News
-	own        *ownSession
-	probe      policy.SessionID // until the probe's outcome is known
-	probeState probeState
-	hopeless   Reason // the sign that no location will come
+	sessions         []policy.SessionID // the P-CSCF's
+	closing          policy.SessionID   // the last of them to end, whose STA may bring a location
+	pcscfAsked       bool               // one of them asks for the location
+	newsTold         News               // what notes have already called new
+	own              *ownSession
+	probe            policy.SessionID // until the probe's outcome is known
+	probeState       probeState
+	noLocationReason Reason // set once the PCF has shown that no location will come
 
-	carried     radio.Location // by the initial INVITE, and so by its retransmissions
-	carriedMark bool
-	reason      Reason
-	carrier     Carrier
-	heldPRACK   prackState
+	// What the initial INVITE left with. Its retransmissions carry the same.
+	inviteLocation radio.Location
+	inviteFellBack bool
+	leftFor        Reason
+	carrier        Carrier
+	heldPRACK      prackState
 
 	askedAt, invitedAt, leftAt, rangAt Instant
 	// The deadlines. Zero is none.
@@ -72,7 +77,7 @@ func (m *Machine) newCall(emergency bool) *call {
 	}
 	m.calls++
 	m.lastID++
-	return &call{id: m.lastID, plain: !m.rolledOut(m.lastID)}
+	return &call{id: m.lastID, outsideRollout: !m.rolledOut(m.lastID)}
 }
 
 func (m *Machine) forget(c *call) {
@@ -82,6 +87,7 @@ func (m *Machine) forget(c *call) {
 	for _, session := range c.sessions {
 		delete(m.sessions, session)
 	}
+	m.stopClosing(c)
 	if c.phase != awaitingInvite {
 		m.unlink(c)
 		m.act(Action{Kind: Forget, Call: c.id})
@@ -95,10 +101,18 @@ func (m *Machine) dropSession(c *call, session policy.SessionID) {
 	c.sessions = slices.DeleteFunc(c.sessions, func(s policy.SessionID) bool { return s == session })
 }
 
+// stopClosing stops waiting for the STA of the call's last session.
+func (m *Machine) stopClosing(c *call) {
+	if m.closing[c.closing] == c {
+		delete(m.closing, c.closing)
+	}
+	c.closing = ""
+}
+
 func (c *call) summary() Summary {
 	s := Summary{
 		CallID: c.key.callID, Subscriber: c.ue.subscriber(), Terminating: c.key.terminating, Emergency: c.emergency,
-		Optimised: !c.plain, Type: c.place.callType(), Status: c.status, Reason: c.reason,
+		Optimised: !c.outsideRollout, Type: c.place.callType(), Status: c.status, Reason: c.leftFor,
 		Location: c.place.location, Carrier: c.carrier,
 	}
 	if c.leftAt != 0 {

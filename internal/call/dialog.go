@@ -21,7 +21,7 @@ const (
 func (m *Machine) SIP(now Instant, msg *Message) Decision {
 	m.now = now
 	if msg.Method == REGISTER && msg.Opens() {
-		id := identityOfUE(&msg.UE)
+		id := m.identityOfUE(msg)
 		m.accesses.remember(now, &id, msg.Access)
 		return m.outsideCall(msg)
 	}
@@ -63,10 +63,10 @@ func (m *Machine) begin(msg *Message) *call {
 	if m.bypass || m.siblings(key) >= maxSiblings {
 		return nil
 	}
-	id := identityOfUE(&msg.UE)
-	c := m.sessionFor(&id, key.terminating)
+	id := m.identityOfUE(msg)
+	c := m.sessionFor(&id, key)
 	if c != nil {
-		m.learn(c, &id)
+		m.identify(c, id.withSession(&c.ue, key.terminating))
 	} else {
 		if c = m.newCall(msg.Emergency); c == nil {
 			return nil
@@ -76,9 +76,9 @@ func (m *Machine) begin(msg *Message) *call {
 		m.seek(c)
 	}
 	c.key, c.branch, c.cseq = key, strings.Clone(msg.Branch), msg.CSeq
-	c.phase, c.emergency, c.needless = proceeding, msg.Emergency, msg.Needless
-	c.invitedAt, c.expires = m.now, m.roughly(responseWait)
-	c.place.hearUE(msg.Access, false)
+	c.phase, c.emergency, c.needsNoLocation = proceeding, msg.Emergency, msg.NeedsNoLocation
+	c.invitedAt, c.expires = m.now, m.secondAfter(responseWait)
+	m.hearUE(c, msg)
 	m.link(c)
 	m.active++
 	m.note(c, Note{Kind: Invited, Summary: c.summary()})
@@ -88,16 +88,17 @@ func (m *Machine) begin(msg *Message) *call {
 
 // inherit carries a live Rx session over to the INVITE that repeats a failed one, as after a 407 or 422.
 func (m *Machine) inherit(c, failed *call) {
-	if failed == nil || failed.key.terminating || failed.status < 300 || len(failed.sessions) == 0 {
+	if failed == nil || failed.key.terminating || failed.status < firstFailure || len(failed.sessions) == 0 {
 		return
 	}
-	subscriber := c.ue.compareSubscriber(&failed.ue)
-	if subscriber == differs || subscriber == silent && c.ue.compareAddress(&failed.ue) != agrees {
+	address, subscriber := c.ue.compareAddress(&failed.ue), c.ue.compareSubscriber(&failed.ue)
+	sameUE := address == agrees || subscriber == agrees
+	if !sameUE || address == differs || subscriber == differs {
 		return
 	}
-	c.ue.merge(&failed.ue)
-	c.place, c.asked, c.hopeless, c.askedAt = failed.place, failed.asked, failed.hopeless, failed.askedAt
-	c.plain, c.sessions, failed.sessions = failed.plain, failed.sessions, nil
+	c.ue = c.ue.withSession(&failed.ue, false)
+	c.place, c.pcscfAsked, c.noLocationReason, c.askedAt = failed.place, failed.pcscfAsked, failed.noLocationReason, failed.askedAt
+	c.outsideRollout, c.sessions, failed.sessions = failed.outsideRollout, failed.sessions, nil
 	for _, session := range c.sessions {
 		m.sessions[session] = c
 	}
@@ -112,7 +113,7 @@ func (m *Machine) within(c *call, msg *Message, calleeTag string) Decision {
 		return d
 	}
 	if msg.FromUE {
-		c.place.hearUE(msg.Access, c.phase >= answered)
+		m.hearUE(c, msg)
 	}
 	if msg.FromUE && msg.Status == 0 {
 		if c.heldPRACK == prackHeld { // nothing overtakes it
@@ -120,7 +121,7 @@ func (m *Machine) within(c *call, msg *Message, calleeTag string) Decision {
 		}
 		d.Hold = msg.Method == PRACK && m.holdPRACK(c)
 	}
-	failureACK := msg.Method == ACK && msg.Status == 0 && c.failed && msg.CSeq == c.failedSeq
+	failureACK := msg.Method == ACK && msg.Status == 0 && c.inviteFailed && msg.CSeq == c.failedCSeq
 	if msg.mayCarryPANI() && !failureACK && !d.Hold {
 		d.Stamp = m.stamp(c, msg.carrier())
 	}
@@ -130,22 +131,22 @@ func (m *Machine) within(c *call, msg *Message, calleeTag string) Decision {
 }
 
 func (m *Machine) advance(c *call, msg *Message, calleeTag string) {
-	if msg.Method == INVITE && msg.Status >= 300 && msg.ueAsked() {
-		c.failed, c.failedSeq = true, msg.CSeq
+	if msg.Method == INVITE && msg.Status >= firstFailure && msg.ueAsked() {
+		c.inviteFailed, c.failedCSeq = true, msg.CSeq
 	}
 	initial := c.inInitialTransaction(msg)
 	switch {
 	case c.phase == ended:
-		if msg.Method == BYE && msg.Status >= 200 {
-			c.expires = min(c.expires, m.roughly(byeLinger))
+		if msg.Method == BYE && msg.Status >= firstFinal {
+			c.expires = min(c.expires, m.secondAfter(byeLinger))
 		}
 	case initial && msg.Method == INVITE && msg.Status != 0:
 		m.inviteResponse(c, msg, calleeTag)
 	case initial && msg.Method == CANCEL && c.phase == proceeding:
 		// The call ends with the 487, not here: the CANCEL may cross a 200.
-		c.cancelled, c.expires = true, min(c.expires, m.roughly(responseWait))
+		c.cancelled, c.expires = true, min(c.expires, m.secondAfter(responseWait))
 	case c.phase != answered:
-	case msg.Method == BYE && msg.Status == 0, msg.Status == 481 && (msg.Method == INVITE || msg.Method == UPDATE):
+	case msg.Method == BYE && msg.Status == 0, msg.Status == statusNoSuchCall && msg.refreshesSession():
 		m.endFork(c, calleeTag)
 	default:
 		m.refresh(c, msg)
@@ -154,7 +155,7 @@ func (m *Machine) advance(c *call, msg *Message, calleeTag string) {
 
 func (m *Machine) inviteResponse(c *call, msg *Message, calleeTag string) {
 	i := c.fork(calleeTag)
-	if i < 0 && calleeTag != "" && msg.Status < 300 {
+	if i < 0 && calleeTag != "" && msg.Status < firstFailure {
 		if len(c.forks) == maxForks {
 			c.forks = slices.DeleteFunc(c.forks, func(f fork) bool { return !f.confirmed })
 		}
@@ -163,23 +164,23 @@ func (m *Machine) inviteResponse(c *call, msg *Message, calleeTag string) {
 		}
 	}
 	switch {
-	case msg.Status/100 == 2:
+	case msg.succeeds():
 		if i >= 0 {
 			c.forks[i].confirmed = true
 		}
 		if c.phase == proceeding {
-			c.phase, c.status, c.seekUntil = answered, msg.Status, m.roughly(answerGrace)
+			c.phase, c.status, c.seekUntil = answered, msg.Status, m.secondAfter(answerGrace)
 			m.refresh(c, msg)
 		}
 	case c.phase == answered:
-	case msg.Status >= 300:
+	case msg.Status >= firstFailure:
 		c.status = msg.Status
 		m.end(c)
 	default:
 		if !c.cancelled {
-			c.expires = m.roughly(ringWait)
+			c.expires = m.secondAfter(ringWait)
 		}
-		if msg.Status == 180 && c.rangAt == 0 && !c.key.terminating {
+		if msg.Status == statusRinging && c.rangAt == 0 && !c.key.terminating {
 			c.rangAt = m.now
 			m.note(c, Note{Kind: Rang, Elapsed: m.now.since(c.invitedAt), Summary: c.summary()})
 		}
@@ -188,13 +189,13 @@ func (m *Machine) inviteResponse(c *call, msg *Message, calleeTag string) {
 
 // refresh keeps an answered call until its session timer has run out (RFC 4028 section 8.3), or for Rules.Idle without one.
 func (m *Machine) refresh(c *call, msg *Message) {
-	if msg.Status/100 == 2 && (msg.Method == INVITE || msg.Method == UPDATE) {
+	if msg.succeeds() && msg.refreshesSession() {
 		c.lifetime = m.rules.Idle
 		if msg.SessionExpires > 0 {
 			c.lifetime = max(msg.SessionExpires, minSessionExpires) + responseWait
 		}
 	}
-	c.expires = m.roughly(c.lifetime)
+	c.expires = m.secondAfter(c.lifetime)
 }
 
 // endFork ends the call with its last confirmed dialog. A caller that was answered twice hangs up on one callee only.
@@ -218,7 +219,7 @@ func (m *Machine) end(c *call) {
 	m.stopSeeking(c)
 	m.closeOwn(c)
 	m.endProbe(c)
-	c.phase, c.expires = ended, m.roughly(responseWait)
+	c.phase, c.expires = ended, m.secondAfter(responseWait)
 	m.active--
 	m.note(c, Note{Kind: Ended, Elapsed: m.now.since(c.invitedAt), Summary: c.summary()})
 }

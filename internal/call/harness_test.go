@@ -84,7 +84,7 @@ func (n *network) take(id ID, kind ActionKind) (taken []Action) {
 func (n *network) wantNothingLeft() {
 	n.t.Helper()
 	m := n.m
-	if m.calls+m.active+len(m.dialogs)+len(m.sessions)+len(m.seeking)+len(m.waiting)+len(m.timers) != 0 {
+	if m.calls+m.active+len(m.dialogs)+len(m.sessions)+len(m.closing)+len(m.seeking)+len(m.waiting)+len(m.timers) != 0 {
 		n.t.Fatalf("left: %d calls, %d active, %d dialogs, %d sessions, %d clues, %d waiting, %d timers",
 			m.calls, m.active, len(m.dialogs), len(m.sessions), len(m.seeking), len(m.waiting), len(m.timers))
 	}
@@ -100,6 +100,8 @@ type phone struct {
 	cseq        uint32
 	calleeTag   string
 	access      radio.RAT
+	ueCell      radio.Location
+	pcscfCell   radio.Location
 	ue          UE
 	session     policy.SessionID
 	binding     policy.Binding
@@ -121,7 +123,7 @@ func (n *network) phone(sub, nth int) *phone {
 func (p *phone) send(msg Message) Decision {
 	msg.CallID = p.callID
 	if msg.FromUE {
-		msg.Access = p.access
+		msg.Access, msg.UECell, msg.PCSCFCell = p.access, p.ueCell, p.pcscfCell
 	}
 	if p.edit != nil {
 		p.edit(&msg)
@@ -179,7 +181,7 @@ func (p *phone) report(r policy.Report) {
 
 func (p *phone) locate(l radio.Location) { p.report(policy.Report{Kind: policy.ReAuth, Location: l}) }
 
-func (p *phone) action17() { p.report(policy.Report{Kind: policy.ReAuth, Fallback: true}) }
+func (p *phone) fallbackReport() { p.report(policy.Report{Kind: policy.ReAuth, Fallback: true}) }
 
 func (p *phone) str() { p.m.SessionEnded(p.now, p.session) }
 

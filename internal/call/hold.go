@@ -7,6 +7,7 @@ import (
 	"epsfb/internal/radio"
 )
 
+// prackState follows a caller's first PRACK. The values are stored: only append.
 type prackState uint8
 
 const (
@@ -33,11 +34,11 @@ func (m *Machine) admit(c *call) Decision {
 // reasonToLeave returns zero while there is reason to wait for a location.
 func (m *Machine) reasonToLeave(c *call) Reason {
 	switch {
-	case c.plain:
+	case c.outsideRollout:
 		return NotRolledOut
 	case c.place.location.Known():
 		return Located
-	case c.needless:
+	case c.needsNoLocation:
 		return NotNeeded
 	case c.place.firstClaim == radio.NonCellular:
 		return NotCellular
@@ -52,10 +53,10 @@ func (m *Machine) reasonNotToWait(c *call) Reason {
 		return Shutdown
 	case !m.linked:
 		return NoLink
-	case c.hopeless == 0 && m.suspended():
+	case c.noLocationReason == 0 && m.suspended():
 		return Suspended
 	}
-	return c.hopeless
+	return c.noLocationReason
 }
 
 // reconsider releases what c holds if the latest news allows it.
@@ -117,8 +118,8 @@ func (m *Machine) releaseAll(reason Reason) {
 // leave fixes what the initial INVITE carries.
 func (m *Machine) leave(c *call, reason Reason) {
 	m.note(c, Note{Kind: Released, Reason: reason, Held: c.phase == held, Elapsed: m.now.since(c.invitedAt)})
-	c.phase, c.reason, c.leftAt, c.expires = proceeding, reason, m.now, m.roughly(responseWait)
-	c.carried, c.carriedMark = c.place.location, c.place.fellBack()
+	c.phase, c.leftFor, c.leftAt, c.expires = proceeding, reason, m.now, m.secondAfter(responseWait)
+	c.inviteLocation, c.inviteFellBack = c.place.location, c.place.fellBack()
 	if c.place.hasLTECell() && !m.untouched(c) {
 		c.carrier = ByINVITE
 	}
@@ -131,12 +132,19 @@ func (m *Machine) holdPRACK(c *call) bool {
 		return false
 	}
 	c.heldPRACK = prackGone
-	p := &c.place
-	if m.rules.PRACKWait == 0 || c.phase != proceeding || !c.asked && !c.ownIsLive() || m.untouched(c) || m.reasonNotToWait(c) != 0 ||
-		!p.beganOnNR() || p.location.RAT == radio.LTE || p.claim == radio.NR && !p.fellBack() {
+	if m.rules.PRACKWait == 0 || c.phase != proceeding || m.untouched(c) {
+		return false
+	}
+	if !m.expectsReport(c) || !c.place.mayBeFallingBack() {
 		return false
 	}
 	c.heldPRACK, c.holdUntil = prackHeld, m.now.add(m.rules.PRACKWait)
 	m.waiting[c.id] = c
 	return true
+}
+
+// expectsReport reports whether a session has asked for the location, and nothing says that it will not come.
+func (m *Machine) expectsReport(c *call) bool {
+	asked := c.pcscfAsked || c.ownIsLive()
+	return asked && m.reasonNotToWait(c) == 0
 }

@@ -36,12 +36,12 @@ func TestSignThatNoLocationWillComeReleasesInEitherOrder(t *testing.T) {
 	}
 }
 
-func TestAAAAndAction17DoNotRelease(t *testing.T) {
+func TestAAAAndEPSFallbackDoNotRelease(t *testing.T) {
 	p := newNetwork(t).phone(1, 1)
 	p.aar()
 	p.invite()
 	p.report(policy.Report{Kind: policy.Accepted, First: true, RAT: radio.NR})
-	p.action17()
+	p.fallbackReport()
 	p.wantStillHeld()
 	p.locate(nrCell)
 	p.wantReleased(Stamp{Kind: Network, Location: nrCell, FellBack: true})
@@ -127,7 +127,7 @@ func TestPRACKWaitsForTheLTECellOnlyAsLongAsAllowed(t *testing.T) {
 	vonr.wantStamp(vonr.caller(PRACK, 0), onNR)
 	overtaken.cancel()
 	overtaken.wantReleased(unlocated)
-	lucky.action17()
+	lucky.fallbackReport()
 	n.wait(199 * time.Millisecond)
 	lucky.wantStillHeld()
 	lucky.locate(lteCell)

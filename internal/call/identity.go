@@ -1,6 +1,7 @@
 package call
 
 import (
+	"cmp"
 	"net/netip"
 	"strings"
 
@@ -10,38 +11,69 @@ import (
 // UE is what a SIP message says about the served UE.
 type UE struct {
 	ICID string
-	// Stated is the ue-ip parameter. Without it, Via and Contact stand in: an SBC may have put its own address there.
+	// Stated is the ue-ip parameter. Without it, the bottom Via and the Contact stand in. Towards the UE, Contact is the
+	// host of the Request-URI.
 	Stated, Via, Contact netip.Addr
+	// Hop is the address of the P-CSCF or SBC itself. An SBC that hides the UE writes it into Via and Contact.
+	Hop netip.Addr
 	// Identities are the URIs of P-Asserted-Identity or their like.
 	Identities []string
 }
 
+// certainty says how sure it is that an identity's addresses are the UE's. The values are stored: only append.
+type certainty uint8
+
+const (
+	notTheUEs certainty = iota // there is none, or it is a P-CSCF's or an SBC's
+	probable                   // a Contact, from a node that has removed the UE's Via
+	certain
+)
+
 // identity is all that SIP and Rx have said about whose call this is.
 type identity struct {
-	icid   string
-	addrs  [2]netip.Prefix
-	sure   bool   // addrs are the UE's and not perhaps an SBC's
-	number string // E.164 digits
-	name   string // user@host of a SIP URI that is no number
+	icid      string
+	addrs     [2]netip.Prefix // the better one first
+	certainty certainty
+	number    string // E.164 digits
+	name      string // user@host of a SIP URI that is no number
+	ofCallee  bool   // a session whose Codec-Data shows that its UE is the one called
 }
 
-func identityOfUE(ue *UE) identity {
-	id := identity{icid: strings.Clone(ue.ICID), sure: ue.Stated.IsValid()}
-	switch {
-	case id.sure:
-		id.addrs[0] = hostPrefix(ue.Stated)
-	case !ue.Via.IsValid() || ue.Via == ue.Contact:
-		id.addrs[0] = hostPrefix(ue.Contact)
-	default:
-		id.addrs = [2]netip.Prefix{hostPrefix(ue.Via), hostPrefix(ue.Contact)}
-	}
+// identityOfUE reads an initial INVITE or a REGISTER.
+func (m *Machine) identityOfUE(msg *Message) identity {
+	ue := &msg.UE
+	id := identity{icid: strings.Clone(ue.ICID), certainty: certain}
 	id.readSubscribers(ue.Identities)
+	if msg.FromUE {
+		m.relays.add(m.now, ue.Hop)
+	}
+	isUEs := func(a netip.Addr) bool { return a.IsValid() && a.Unmap() != ue.Hop.Unmap() && !m.isRelay(a, &id) }
+	via, contact := hostPrefix(ue.Via), hostPrefix(ue.Contact)
+	switch {
+	case ue.Stated.IsValid():
+		id.addrs[0] = hostPrefix(ue.Stated)
+		if via.Addr().Is4() != id.addrs[0].Addr().Is4() && isUEs(ue.Via) { // a UE may have one of each family
+			id.addrs[1] = via
+		}
+	case isUEs(ue.Via):
+		if id.addrs[0] = via; contact != via {
+			id.addrs[1] = contact
+		}
+	case isUEs(ue.Contact):
+		if id.addrs[0] = contact; msg.FromUE {
+			id.certainty = probable
+		}
+	default:
+		id.addrs[0], id.certainty = cmp.Or(via, contact), notTheUEs
+	}
 	return id
 }
 
 func identityOfBinding(b policy.Binding) identity {
 	id := identity{icid: strings.Clone(b.ICID), addrs: [2]netip.Prefix{hostPrefix(b.IPv4), b.IPv6}}
-	id.sure = b.IPv4.IsValid() || b.IPv6.IsValid()
+	if id.address().IsValid() {
+		id.certainty = certain
+	}
 	id.readSubscribers(b.Subscribers)
 	return id
 }
@@ -113,20 +145,19 @@ func compareText(a, b string) verdict {
 	return differs
 }
 
+// compareAddress counts addresses of different families as different, since nothing shows that they are one UE's.
 func (id *identity) compareAddress(other *identity) verdict {
-	v := silent
-	for _, a := range id.addrs {
-		for _, b := range other.addrs {
-			switch {
-			case !a.IsValid() || !b.IsValid() || a.Addr().Is4() != b.Addr().Is4():
-			case a.Overlaps(b):
-				return agrees
-			default:
-				v = differs
-			}
-		}
+	switch {
+	case other.hasAddress(id.addrs[0]), other.hasAddress(id.addrs[1]):
+		return agrees
+	case id.certainty == notTheUEs, other.certainty == notTheUEs:
+		return silent
 	}
-	return v
+	return differs
+}
+
+func (id *identity) hasAddress(p netip.Prefix) bool {
+	return p.Overlaps(id.addrs[0]) || p.Overlaps(id.addrs[1])
 }
 
 // compareSubscriber never counts different SIP names against a match: one subscriber has several.
@@ -167,11 +198,7 @@ func (id *identity) clues(dst []clue) []clue {
 		if !p.IsValid() {
 			continue
 		}
-		addr := p.Addr().As16()
-		if p.Addr().Is6() {
-			clear(addr[8:]) // a UE has a /64, and Rx may give that or the whole address
-		}
-		if c := (clue{kind: byAddress, addr: addr}); len(dst) == 0 || dst[len(dst)-1] != c {
+		if c := addressClue(p.Addr()); len(dst) == 0 || dst[len(dst)-1] != c {
 			dst = append(dst, c)
 		}
 	}
@@ -183,18 +210,28 @@ func (id *identity) clues(dst []clue) []clue {
 	return dst
 }
 
-// merge adds what the other interface knows of the same UE.
-func (id *identity) merge(other *identity) {
-	if id.icid == "" {
-		id.icid = other.icid
+func addressClue(a netip.Addr) clue {
+	k := clue{kind: byAddress, addr: a.As16()}
+	if a.Is6() {
+		clear(k.addr[8:]) // a UE has a /64, and Rx may give that or the whole address
 	}
-	if id.number == "" {
-		id.number = other.number
+	return k
+}
+
+// withSession returns the identity of a leg with what its Rx session adds. A callee takes no subscriber from Rx, since
+// some P-CSCFs put the caller there.
+func (id *identity) withSession(session *identity, terminating bool) identity {
+	joined := *id
+	joined.icid = cmp.Or(id.icid, session.icid)
+	if !terminating {
+		joined.number, joined.name = cmp.Or(id.number, session.number), cmp.Or(id.name, session.name)
 	}
-	if id.name == "" {
-		id.name = other.name
+	switch {
+	case session.certainty != certain:
+	case id.certainty == certain && session.hasAddress(id.addrs[0]):
+		joined.addrs[1] = netip.Prefix{}
+	default:
+		joined.addrs, joined.certainty = session.addrs, certain
 	}
-	if !id.sure && (other.sure || !id.addrs[0].IsValid()) {
-		id.addrs, id.sure = other.addrs, other.sure
-	}
+	return joined
 }

@@ -43,8 +43,8 @@ func (m *Machine) callOf(msg *Message) (*call, string) {
 	return nil, ""
 }
 
-// pick chooses among INVITEs with one key. Forks of a terminating call reach different UEs, so a dialog that none has
-// answered is nobody's.
+// pick chooses among INVITEs with one key. The forks of a terminating call reach different UEs, so a message with a
+// callee's tag that none of them has sent belongs to no call.
 func pick(first *call, msg *Message, calleeTag string) *call {
 	var byTag, live *call
 	lives := 0
@@ -70,8 +70,8 @@ func pick(first *call, msg *Message, calleeTag string) *call {
 
 // inInitialTransaction also compares the CSeq, since a client of RFC 2543 may send no branch.
 func (c *call) inInitialTransaction(msg *Message) bool {
-	return msg.Branch == c.branch && msg.CSeq == c.cseq && msg.ueAsked() != c.key.terminating &&
-		(msg.Method == INVITE || msg.Method == CANCEL || msg.Method == ACK)
+	sharesBranch := msg.Method == INVITE || msg.Method == CANCEL || msg.Method == ACK
+	return sharesBranch && msg.Branch == c.branch && msg.CSeq == c.cseq && msg.ueAsked() != c.key.terminating
 }
 
 func (c *call) fork(calleeTag string) int {

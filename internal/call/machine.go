@@ -3,8 +3,10 @@
 //
 //	subscribe.go  what an AAR asks for
 //	match.go      which call an Rx session belongs to
+//	relays.go     which addresses are an SBC's, and not a UE's
 //	hold.go       when an INVITE or PRACK waits, and what releases it
 //	place.go      where the UE is, and whether it fell back
+//	mnc.go        reports whose MNC digits are in the wrong order
 //	stamp.go      what goes into P-Access-Network-Info
 //	dialog.go     how a call proceeds and ends
 //	own.go        the Rx sessions that epsfb opens itself
@@ -16,6 +18,7 @@ import (
 	"time"
 
 	"epsfb/internal/policy"
+	"epsfb/internal/radio"
 )
 
 // Instant is a time on the caller's monotonic clock. It is positive; zero means never.
@@ -45,6 +48,9 @@ type Rules struct {
 	MaxCalls int
 	// Idle is how long an answered call without a session timer is remembered after its last message.
 	Idle time.Duration
+
+	// MapHas reports whether the cell map knows a location's network. It may be nil.
+	MapHas func(radio.Location) bool
 }
 
 // Machine applies the rules to all calls of one P-CSCF. It is not safe for concurrent use.
@@ -59,10 +65,12 @@ type Machine struct {
 	active   int
 	dialogs  map[dialogKey]*call
 	sessions map[policy.SessionID]*call
+	closing  map[policy.SessionID]*call // sessions between their STR and their STA
 	seeking  map[clue][]*call
 	waiting  map[ID]*call // with an INVITE or PRACK held
 	timers   timers
 	accesses accesses
+	relays   relays
 
 	linked   bool
 	draining bool
@@ -79,6 +87,8 @@ func New(rules Rules) *Machine {
 		sessions: map[policy.SessionID]*call{},
 		seeking:  map[clue][]*call{},
 		waiting:  map[ID]*call{},
+		closing:  map[policy.SessionID]*call{},
+		relays:   relays{},
 		accesses: newAccesses(),
 		rollout:  100,
 	}

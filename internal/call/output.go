@@ -67,14 +67,15 @@ type NoteKind uint8
 
 // The kinds of Note, with the fields that each sets.
 const (
-	Invited   NoteKind = iota // the initial INVITE came: Summary
-	Requested                 // an AAR left: First, Own, Asked
-	Reported                  // the PCF spoke: Report, Own, News, Elapsed since the call's first AAR
-	Released                  // an originating INVITE left: Reason, Held, Elapsed since it came
-	Rang                      // the first 180 of an originating call: Summary, Elapsed since the INVITE came
-	Saved                     // the 4G cell of a call that fell back came: Elapsed since the INVITE left, or zero
-	Ended                     // Summary, Elapsed since the INVITE came
-	Probed                    // a step or the outcome of a probe: Report. Call is zero if the call has been forgotten
+	Invited       NoteKind = iota // the initial INVITE came: Summary
+	Requested                     // an AAR left: First, Own, Asked
+	Reported                      // the PCF spoke: Report, Own, News, Elapsed since the call's first AAR
+	Released                      // an originating INVITE left: Reason, Held, Elapsed since it came
+	Rang                          // the first 180 of an originating call: Summary, Elapsed since the INVITE came
+	Saved                         // the 4G cell of a call that fell back came: Elapsed since the INVITE left, or zero
+	Ended                         // Summary, Elapsed since the INVITE came
+	Probed                        // a step or the outcome of a probe: Report. Call is zero if the call has been forgotten
+	MNCOutOfOrder                 // a report was corrected: Report.Location as it was read, Summary.Location as it was meant
 )
 
 // Note is a fact about a call for metrics, traces and logs. Nothing depends on it being read.

@@ -8,8 +8,8 @@ import (
 )
 
 const (
-	// maxReasks bounds the requests that a PCF can provoke by reporting the 5G cell again and again.
-	maxReasks = 2
+	// maxRepeatedAsks bounds the requests that a PCF can provoke by reporting the 5G cell again and again.
+	maxRepeatedAsks = 2
 	// statusNoResources is TS 24.229 clause 5.2.7.2's answer. A 503 would make the P-CSCF avoid epsfb for other calls.
 	statusNoResources = 500
 )
@@ -17,10 +17,10 @@ const (
 // ownSession is the Rx session that epsfb holds for a call: the only one in client mode, and in proxy mode one without
 // media, which reserves no bearer.
 type ownSession struct {
-	token  string
-	id     policy.SessionID // set once an AAR has left
-	live   bool             // its first AAR has not failed
-	reasks uint8
+	token        string
+	id           policy.SessionID // set once an AAR has left
+	live         bool             // its first AAR has not failed
+	repeatedAsks uint8
 
 	serviceURN  string
 	application string
@@ -40,11 +40,12 @@ func (c *call) token() string {
 func (m *Machine) prepareOwn(c *call, msg *Message) {
 	if !c.ue.address().IsValid() { // the PCF finds the UE by its address
 		if m.rules.Client {
-			c.hopeless = NoAddress
+			c.noLocationReason = NoAddress
 		}
 		return
 	}
-	if !m.rules.Client && (c.asked || c.plain || !m.linked) {
+	uselessInProxyMode := c.pcscfAsked || c.outsideRollout || !m.linked
+	if uselessInProxyMode && !m.rules.Client {
 		return
 	}
 	c.own = &ownSession{serviceURN: msg.ServiceURN, application: msg.Application}
@@ -138,11 +139,11 @@ func (m *Machine) ownReported(c *call, r *policy.Report) bool {
 }
 
 // askAgain asks at once for the 4G cell when the PCF has told of the fallback without one.
-func (m *Machine) askAgain(c *call, r *policy.Report, knewOf17 bool) {
+func (m *Machine) askAgain(c *call, r *policy.Report, knewOfFallback bool) {
 	p := &c.place
-	news := r.Fallback && !knewOf17 || r.Location.Known() && knewOf17
-	if news && p.wantsLTECell() && p.location.RAT != p.rat && c.ownIsLive() && c.own.reasks < maxReasks && !m.untouched(c) {
-		c.own.reasks++
+	news := r.Fallback && !knewOfFallback || r.Location.Known() && knewOfFallback
+	if news && p.wantsLTECell() && p.location.RAT != p.rat && c.ownIsLive() && c.own.repeatedAsks < maxRepeatedAsks && !m.untouched(c) {
+		c.own.repeatedAsks++
 		m.authorize(c, nil, true)
 	}
 }

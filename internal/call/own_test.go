@@ -61,7 +61,7 @@ func TestOwnSessionLocatesTheCallOfAPCSCFThatAsksLate(t *testing.T) {
 
 	p.session = pcscfSession
 	p.wantAsk(p.withoutICID().aar(), askAll)
-	p.action17()
+	p.fallbackReport()
 	if again := p.wantOwnAAR(askLocation); again.Service != nil {
 		t.Errorf("asked again with media: %+v", again)
 	}
@@ -104,10 +104,10 @@ func TestAskingAgainIsBounded(t *testing.T) {
 	p.invite()
 	p.wantOwnAAR(askAll)
 	for range 10 {
-		p.action17()
+		p.fallbackReport()
 		p.locate(nrCell)
 	}
-	p.wantActions(Authorize, maxReasks)
+	p.wantActions(Authorize, maxRepeatedAsks)
 }
 
 func TestClientModeSendsOfferAndAnswerAndExactlyOneSTR(t *testing.T) {

@@ -60,7 +60,7 @@ func TestReportsBeforeTheINVITECount(t *testing.T) {
 	p.wantStamp(p.invite(), fellBack)
 }
 
-func TestINVITEKeepsTheNRCellThatCameWithAction17(t *testing.T) {
+func TestINVITEKeepsTheNRCellThatCameWithEPSFallback(t *testing.T) {
 	p := newNetwork(t).phone(1, 1)
 	p.aar()
 	p.invite()
@@ -69,9 +69,9 @@ func TestINVITEKeepsTheNRCellThatCameWithAction17(t *testing.T) {
 	p.wantStamp(p.caller(PRACK, 0), moving)
 }
 
-func TestAction17WithoutACellMarksButNamesNoCell(t *testing.T) {
+func TestEPSFallbackWithoutACellMarksButNamesNoCell(t *testing.T) {
 	p := newNetwork(t).phone(1, 1).start()
-	p.action17()
+	p.fallbackReport()
 	p.access = radio.LTE
 	p.wantStamp(p.caller(PRACK, 0), moving)
 	p.locate(lteCell)
@@ -81,6 +81,7 @@ func TestAction17WithoutACellMarksButNamesNoCell(t *testing.T) {
 func TestRATTypeAloneIsAFallbackBeforeTheAnswer(t *testing.T) {
 	p := newNetwork(t).phone(1, 1).start()
 	p.report(policy.Report{Kind: policy.ReAuth, RAT: radio.LTE})
+	p.access = radio.LTE
 	p.wantStamp(p.caller(PRACK, 0), moving)
 }
 
@@ -102,6 +103,7 @@ func TestMoveAfterTheAnswerIsAHandover(t *testing.T) {
 	p := newNetwork(t).phone(1, 1).start()
 	p.respond(200)
 	p.report(policy.Report{Kind: policy.ReAuth, RAT: radio.LTE})
+	p.access = radio.LTE
 	p.wantStamp(p.caller(UPDATE, 0), unlocated)
 	p.locate(lteCell)
 	p.wantStamp(p.caller(BYE, 0), onLTE)

@@ -27,7 +27,7 @@ func (m *Machine) probeFor(c *call) policy.Probe {
 
 // inviteMayWait also holds for an INVITE that has not come, and for one that is just being admitted.
 func (c *call) inviteMayWait() bool {
-	return c.phase != ended && !c.key.terminating && c.leftAt == 0 && !c.needless
+	return c.phase != ended && !c.key.terminating && c.leftAt == 0 && !c.needsNoLocation
 }
 
 func (m *Machine) mayProbe(c *call) bool {
@@ -73,7 +73,7 @@ func (m *Machine) probeProgressed(c *call, r *policy.Report) {
 }
 
 // hasOrdinarySession reports whether a session other than the probe has asked for the location.
-func (m *Machine) hasOrdinarySession(c *call) bool { return c.asked || m.rules.Client }
+func (m *Machine) hasOrdinarySession(c *call) bool { return c.pcscfAsked || m.rules.Client }
 
 // dropNeedlessProbe ends a probe whose INVITE has left without it, once another session can bring the location.
 // The agent itself ends a probe when either session reports.

@@ -181,7 +181,7 @@ func (w *world) run() {
 			case 1:
 				s.withoutICID().binding.Subscribers = nil
 			case 2:
-				s.withoutICID().ue.Via = w.phone(99, 0).ue.Via
+				s.withoutICID().behindSBC()
 			}
 			w.script(s, start)
 			all = append(all, s)

@@ -1,6 +1,8 @@
 package call
 
 import (
+	"slices"
+
 	"epsfb/cellmap"
 	"epsfb/internal/radio"
 	"epsfb/pani"
@@ -15,6 +17,7 @@ const (
 	Unlocated                  // the network has no current location
 	Network                    // Location is where the UE is
 	Moving                     // the UE fell back from Location, and the 4G cell is not known yet
+	Outdated                   // as Unlocated, and the UE has also left the cell in the P-CSCF's value
 )
 
 // Stamp is what a message's P-Access-Network-Info should say.
@@ -29,30 +32,37 @@ func (m *Machine) inviteStamp(c *call) Stamp {
 	switch {
 	case m.untouched(c):
 		return Stamp{}
-	case !c.carried.Known():
+	case !c.inviteLocation.Known():
 		return Stamp{Kind: Unlocated}
 	}
-	return Stamp{Kind: Network, Location: c.carried, FellBack: c.carriedMark}
+	return Stamp{Kind: Network, Location: c.inviteLocation, FellBack: c.inviteFellBack}
 }
 
 // stamp is the latest location, for any later message.
 func (m *Machine) stamp(c *call, by Carrier) Stamp {
 	p := &c.place
-	current := p.location.Known() && p.location.RAT == p.rat
 	switch {
 	case m.untouched(c):
 		return Stamp{}
-	case p.claim == radio.NonCellular:
-		return Stamp{Kind: Unlocated}
-	case !current && p.rat == radio.LTE && p.fellBack():
+	case p.ueIsAhead():
+		return p.unlocated()
+	case p.awaitsLTECell():
 		return Stamp{Kind: Moving, Location: p.location, FellBack: true}
-	case !current, p.rat == radio.NR && p.claim == radio.LTE:
-		return Stamp{Kind: Unlocated}
+	case !p.isCurrent():
+		return p.unlocated()
 	}
 	if c.carrier == NoCarrier && p.hasLTECell() {
 		c.carrier = by
 	}
 	return Stamp{Kind: Network, Location: p.location, FellBack: p.fellBack()}
+}
+
+// unlocated is the stamp for a message that no reported location fits.
+func (p *place) unlocated() Stamp {
+	if p.pcscfIsBehind() {
+		return Stamp{Kind: Outdated}
+	}
+	return Stamp{Kind: Unlocated}
 }
 
 // Areas is the cell map.
@@ -66,7 +76,7 @@ type Writer struct {
 	Areas Areas
 	// KeepUE keeps the UE's values beside a network-provided one.
 	KeepUE bool
-	// TrustPCSCF is set when the P-CSCF has Rx. Otherwise only a forger can have written network-provided.
+	// TrustPCSCF is set when the P-CSCF has Rx. Otherwise only a forger can have written a network-provided cell.
 	TrustPCSCF bool
 }
 
@@ -88,15 +98,16 @@ func (w *Writer) find(l radio.Location, network bool) Finding {
 
 // Append appends to b the one header value that replaces the values that came in.
 func (w *Writer) Append(b []byte, s Stamp, in []pani.Value) ([]byte, Finding) {
-	var pcscf pani.Value
-	for _, v := range in {
-		if w.TrustPCSCF && v.NetworkProvided() {
-			pcscf = v
-			break
-		}
+	pcscf := w.pcscfValue(in)
+	switch s.Kind {
+	case Outdated:
+		return w.appendIncoming(b, len(b), in, false, Finding{}, true)
+	case Unlocated:
+		return w.appendIncoming(b, len(b), in, pcscf != "", w.find(pcscf.Cell(), true), pcscf == "")
+	default:
 	}
-	if s.Kind == Unlocated {
-		return w.appendIncoming(b, len(b), in, true, w.find(pcscf.Cell(), true), pcscf == "")
+	if !w.TrustPCSCF {
+		pcscf = ""
 	}
 	start := len(b)
 	found := w.find(s.Location, true)
@@ -109,6 +120,31 @@ func (w *Writer) Append(b []byte, s Stamp, in []pani.Value) ([]byte, Finding) {
 		return b, found
 	}
 	return w.appendIncoming(b, start, in, false, found, pcscf == "" && !s.Location.Known())
+}
+
+// pcscfValue returns the first network-provided value that can be believed, or "". A P-CSCF without Rx still knows a
+// fixed line (TS 24.229 clause 5.2.1), but not that of a UE that says it is on a radio network.
+func (w *Writer) pcscfValue(in []pani.Value) pani.Value {
+	i := slices.IndexFunc(in, w.believes)
+	if i < 0 {
+		return ""
+	}
+	if !w.TrustPCSCF && slices.ContainsFunc(in, isCellularUE) {
+		return ""
+	}
+	return in[i]
+}
+
+func isCellularUE(v pani.Value) bool {
+	rat := v.RAT()
+	return rat != radio.UnknownRAT && rat != radio.NonCellular && !v.NetworkProvided()
+}
+
+func (w *Writer) believes(v pani.Value) bool {
+	if !v.NetworkProvided() {
+		return false
+	}
+	return w.TrustPCSCF || w.Style.FixedLine(v)
 }
 
 // appendIncoming continues the list that began at start with the UE's values, and with the P-CSCF's if keepPCSCF is set.
@@ -127,7 +163,7 @@ func (w *Writer) appendIncoming(b []byte, start int, in []pani.Value, keepPCSCF 
 				area = pani.Area(found.Area)
 			}
 			b = w.Style.AppendUE(b, v, area)
-		} else if keepPCSCF && w.TrustPCSCF {
+		} else if keepPCSCF && w.believes(v) {
 			b = append(b, v...)
 		}
 		if len(b) == before {

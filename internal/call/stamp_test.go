@@ -35,6 +35,7 @@ func TestHeaderForEachKindOfStamp(t *testing.T) {
 		ue      = "3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=46001D80A599A41F"
 		lying   = ue + ";sbc-domain=s.010.100;eps-fallback=1"
 		pcscf   = "3GPP-NR;network-provided;sbc-domain=own;ue-port=7"
+		line    = `ADSL;dsl-location="a,b";network-provided;sbc-domain=own`
 		network = "3GPP-E-UTRAN;utran-cell-id-3gpp=46001D80A599A41F;network-provided;sbc-domain=s.025.251"
 	)
 	keepUE := func(w *Writer) { w.KeepUE = true }
@@ -59,6 +60,13 @@ func TestHeaderForEachKindOfStamp(t *testing.T) {
 		{"the UE's word", unlocated, nil, lying, ue + ";sbc-domain=s.025.251"},
 		{"the P-CSCF's word stays", unlocated, nil, lying + "," + pcscf, ue + ", " + pcscf},
 		{"a forger's word goes", unlocated, noRx, pcscf + "," + ue, ue + ";sbc-domain=s.025.251"},
+		{"the P-CSCF's old cell goes", Stamp{Kind: Outdated}, nil, lying + "," + pcscf, ue + ";sbc-domain=s.025.251"},
+		{"a fixed line needs no Rx", unlocated, noRx, "ADSL, " + line + "," + pcscf, "ADSL, " + line},
+		{"a fixed line alone", unlocated, noRx, "IEEE-802.3;eth-location=7;network-provided", "IEEE-802.3;eth-location=7;network-provided"},
+		{"a phone on LTE has no fixed line", unlocated, noRx, line + "," + ue, ue + ";sbc-domain=s.025.251"},
+		{"a fixed line has no marker", unlocated, noRx, line + ";eps-fallback=1", ""},
+		{"a fixed line has no cell", unlocated, noRx, line + ";utran-cell-id-3gpp=46001D80A599A41F", ""},
+		{"Wi-Fi is no fixed line", unlocated, noRx, "3GPP-WLAN;network-provided", ""},
 		{"only a forger's word", unlocated, noRx, pcscf, ""},
 	} {
 		w := testWriter(t)

@@ -1,6 +1,7 @@
 package call
 
 import (
+	"slices"
 	"strings"
 
 	"epsfb/internal/policy"
@@ -28,12 +29,15 @@ func (m *Machine) Authorizing(now Instant, a *policy.Authorization) policy.Subsc
 		if c.phase != awaitingInvite || !a.Callee {
 			ask.Probe = m.probeFor(c)
 		}
+	case a.First && a.AsksLocation:
+		// Audio may come later, when EPS_FALLBACK can no longer be added (TS 29.214 clause 5.3.13).
+		ask = m.subscription(c)
 	case !a.First:
 		// A location request is answered only once (TS 29.214 clause 4.4.6.7).
 		ask.Location = c.place.wantsLTECell()
 	}
-	if a.First && (ask.Location || a.AsksLocation) {
-		c.asked, c.hopeless = true, 0
+	if asks := ask.Location || a.AsksLocation; asks && a.First {
+		c.pcscfAsked, c.noLocationReason = true, 0
 		c.dropUnopened()
 		m.dropNeedlessProbe(c)
 	}
@@ -62,18 +66,19 @@ func (m *Machine) requested(c *call, n Note) {
 // bind ties a new session to its call for good, and begins that call if its INVITE has not come.
 func (m *Machine) bind(a *policy.Authorization) *call {
 	id := identityOfBinding(a.Binding)
-	c := m.callFor(&id)
+	id.ofCallee = a.Callee
+	c, needsAddress := m.callFor(&id)
 	switch {
 	case c == nil:
 		if c = m.newCall(a.Emergency); c == nil {
 			return nil
 		}
-		c.ue, c.expires = id, m.roughly(inviteWait)
+		c.ue, c.needsAddress, c.expires = id, needsAddress, m.secondAfter(inviteWait)
 		m.seek(c)
 	case len(c.sessions) == maxSessions:
 		return nil
 	default:
-		m.learn(c, &id)
+		m.identify(c, c.ue.withSession(&id, c.key.terminating))
 	}
 	session := policy.SessionID(strings.Clone(string(a.Session)))
 	c.sessions = append(c.sessions, session)
@@ -88,12 +93,34 @@ func (m *Machine) SessionEnded(now Instant, session policy.SessionID) {
 	if c == nil {
 		return
 	}
+	if i := slices.Index(c.sessions, session); i >= 0 {
+		m.stopClosing(c)
+		c.closing = c.sessions[i] // session may be a view of a buffer
+		m.closing[c.closing] = c
+	}
 	m.dropSession(c, session)
 	// After a refusal the INVITE may still come, and must not wait for a report.
-	refused := (c.hopeless == Refused || c.hopeless == NoLink) && !c.place.location.Known()
-	if c.phase == awaitingInvite && !refused {
+	failed := c.noLocationReason == Refused || c.noLocationReason == NoLink
+	keep := failed && !c.place.location.Known()
+	if c.phase == awaitingInvite && !keep {
 		m.forget(c)
+		return
 	}
+	m.schedule(c)
+}
+
+// Released hears the location in the STA of a session that has ended. The BYE that a P-CSCF holds for it carries it.
+func (m *Machine) Released(now Instant, r *policy.Report) {
+	m.now = now
+	c := m.closing[r.Session]
+	if c == nil || !r.Location.Known() {
+		return
+	}
+	m.stopClosing(c)
+	report := *r
+	report.Location = m.withMNCInOrder(c, r.Location, c.place.ueCell)
+	c.place.hearRelease(&report)
+	m.schedule(c)
 }
 
 // Reported hears what the PCF said.
@@ -111,6 +138,8 @@ func (m *Machine) Reported(now Instant, r *policy.Report) {
 		return
 	}
 	defer m.schedule(c)
+	report := *r
+	report.Location, r = m.withMNCInOrder(c, r.Location, c.place.ueCell), &report
 	own := c.own != nil && c.own.id == r.Session
 	ofProbe := c.probe == r.Session
 	n := Note{Kind: Reported, Report: *r, Own: own, OfProbe: ofProbe, News: c.news(r, ofProbe), Elapsed: now.since(c.askedAt)}
@@ -121,19 +150,19 @@ func (m *Machine) Reported(now Instant, r *policy.Report) {
 		return
 	}
 
-	wanted, knewOf17 := c.place.wantsLTECell(), c.place.toldOf17
+	wanted, knewOfFallback := c.place.wantsLTECell(), c.place.fallbackReported
 	c.place.hearPCF(r, c.phase >= answered)
 	// The failure of a probe or of our own session says nothing of another session, which the PCF may well accept.
-	anotherMayReport := own && c.asked
+	anotherMayReport := own && c.pcscfAsked
 	if ofProbe {
 		anotherMayReport = m.hasOrdinarySession(c)
 	}
 	if sign := signOfNoLocation(r); sign != 0 && !anotherMayReport {
-		c.hopeless = sign
+		c.noLocationReason = sign
 	}
 	m.reconsider(c)
-	m.askAgain(c, r, knewOf17)
-	if wanted && c.place.hasLTECell() && c.place.fellBack() && c.reason != 0 && !c.plain {
+	m.askAgain(c, r, knewOfFallback)
+	if wanted && c.place.hasLTECell() && c.place.fellBack() && c.leftFor != 0 && !c.outsideRollout {
 		m.note(c, Note{Kind: Saved, Elapsed: now.since(c.leftAt)})
 	}
 }
@@ -155,8 +184,8 @@ func (c *call) news(r *policy.Report, ofProbe bool) (news News) {
 	if c.phase >= answered {
 		return 0
 	}
-	news &^= c.told
-	c.told |= news
+	news &^= c.newsTold
+	c.newsTold |= news
 	return news
 }
 

@@ -44,7 +44,7 @@ func (m *Machine) Switches() Switches {
 
 func (m *Machine) suspended() bool { return m.timeouts >= maxTimeouts }
 
-// countHold keeps the run of time-outs. Once it is long enough, only a location report ends it.
+// countHold counts the holds that time out in a row. Once holding is suspended, only a location report resets the count.
 func (m *Machine) countHold(reason Reason) {
 	switch {
 	case m.suspended():
@@ -55,11 +55,14 @@ func (m *Machine) countHold(reason Reason) {
 	}
 }
 
+// goldenRatio is 2^64 divided by the golden ratio.
+const goldenRatio = 0x9E3779B97F4A7C15
+
 // rolledOut spreads the chosen calls evenly, by the golden ratio, so that no pattern in the traffic lines up with them.
 func (m *Machine) rolledOut(id ID) bool {
-	percentile, _ := bits.Mul64(uint64(id)*0x9E3779B97F4A7C15, 100)
+	percentile, _ := bits.Mul64(uint64(id)*goldenRatio, 100)
 	return int(percentile) < m.rollout
 }
 
 // untouched reports whether c must go on as it would without epsfb.
-func (m *Machine) untouched(c *call) bool { return c.plain || m.bypass }
+func (m *Machine) untouched(c *call) bool { return c.outsideRollout || m.bypass }

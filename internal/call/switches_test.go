@@ -91,7 +91,7 @@ func TestCallLeftOutOfTheRolloutStillGetsItsBearerInClientMode(t *testing.T) {
 
 func TestNumberThatNeedsNoLocationLeavesAtOnceAndIsCorrectedLater(t *testing.T) {
 	p := newNetwork(t).phone(1, 1)
-	p.edit = func(m *Message) { m.Needless = true }
+	p.edit = func(m *Message) { m.NeedsNoLocation = true }
 	p.wantAsk(p.aar(), askAll)
 	p.wantStamp(p.invite(), unlocated)
 	p.wantReason(NotNeeded)

@@ -49,8 +49,8 @@ func (t *timers) set(c *call, due Instant) {
 	}
 }
 
-// roughly is a deadline on a whole second, so that housekeeping wakes the process once for many calls.
-func (m *Machine) roughly(d time.Duration) Instant {
+// secondAfter is a deadline that is rounded up to a whole second, so that housekeeping wakes the process once for many calls.
+func (m *Machine) secondAfter(d time.Duration) Instant {
 	return Instant(time.Duration(m.now.add(d + time.Second - 1)).Truncate(time.Second))
 }
 

@@ -50,7 +50,7 @@ func (m *Machine) endOrphan(msg *Message) {
 		// Remembering the dialog as ended keeps a retransmitted BYE from causing a second STR.
 		if c := m.newCall(false); c != nil {
 			c.key = dialogKey{strings.Clone(l.key.callID), strings.Clone(l.key.callerTag), l.key.terminating}
-			c.phase, c.expires, c.forks = ended, m.roughly(responseWait), []fork{{calleeTag: strings.Clone(l.calleeTag)}}
+			c.phase, c.expires, c.forks = ended, m.secondAfter(responseWait), []fork{{calleeTag: strings.Clone(l.calleeTag)}}
 			m.link(c)
 			m.schedule(c)
 		}

@@ -8,6 +8,7 @@ import (
 
 	"epsfb/internal/call"
 	"epsfb/internal/radio"
+	"epsfb/internal/wire/sipmsg"
 	"epsfb/pani"
 )
 
@@ -31,8 +32,15 @@ func ReadUE(msg *call.Message, m Message, values []pani.Value, trustPCSCF bool) 
 	if msg.FromUE {
 		identityHeader = "P-Asserted-Identity"
 		ue.Stated, ue.Via, ue.Contact = statedAddress(values, trustPCSCF), m.OriginAddr(), m.ContactAddr()
+		topVia, _ := sipmsg.CutElement(m.Header("Via"))
+		via, _ := sipmsg.ParseVia(topVia)
+		ue.Hop = via.Addr()
 	} else {
 		ue.Contact = uriAddress(m.RequestURI()) // the callee's registered contact
+		ue.Hop = ue.Contact                     // with no Route, the request goes straight there
+		if route := AppendIdentities(nil, m, "Route"); len(route) > 0 {
+			ue.Hop = uriAddress(route[len(route)-1])
+		}
 	}
 	if msg.Method == call.REGISTER {
 		identityHeader = "To"
@@ -50,17 +58,9 @@ func AppendIdentities(dst []string, m Message, header string) []string {
 
 // Access returns the access that a UE's message claims. It prefers the UE's own value: the P-CSCF's may be from before a move.
 func Access(values []pani.Value) radio.RAT {
-	rat := radio.UnknownRAT
-	for _, v := range values {
-		switch {
-		case v.RAT() == radio.UnknownRAT:
-		case !v.NetworkProvided():
-			return v.RAT()
-		case rat == radio.UnknownRAT:
-			rat = v.RAT()
-		}
-	}
-	return rat
+	var msg call.Message
+	msg.ReadAccess(values, false)
+	return msg.Access
 }
 
 // statedAddress prefers the ue-ip of the P-CSCF's value, and ignores that of a forged one.

@@ -50,7 +50,7 @@ type engine struct {
 
 func newEngine(s *Sidecar, cfg config.Config) *engine {
 	e := &engine{
-		Sidecar: s, settings: settingsOf(cfg, s.cells), machine: call.New(rulesOf(cfg)), ownRx: s.agent,
+		Sidecar: s, settings: settingsOf(cfg, s.cells), machine: call.New(rulesOf(cfg, s.cells)), ownRx: s.agent,
 		held: map[call.ID]*sipfwd.Held{}, leaving: map[call.ID]sipAction{}, rxQueues: map[call.ID][]call.Action{},
 		dialogs: map[call.ID]*sipfwd.Dialog{}, rewritten: map[call.ID]string{},
 		epoch: time.Now().Add(-time.Nanosecond), // an Instant is never zero

@@ -1,6 +1,8 @@
 package sidecar
 
 import (
+	"cmp"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -10,6 +12,7 @@ import (
 	"epsfb/internal/ops/logging"
 	"epsfb/internal/ops/redact"
 	"epsfb/internal/ops/trace"
+	"epsfb/internal/radio"
 	"epsfb/metrics"
 	"epsfb/sipfwd"
 )
@@ -21,6 +24,8 @@ type observer struct {
 	mask    redact.Policy
 	log     *zap.Logger
 	records *zap.Logger // nil without log.calls
+
+	badBodies, badLocations atomic.Uint64
 }
 
 func newObserver(s *Sidecar) *observer {
@@ -42,9 +47,26 @@ func (o *observer) note(n *call.Note) {
 	if o.log.Core().Enabled(zap.DebugLevel) {
 		o.debug(n)
 	}
+	if n.Kind == call.MNCOutOfOrder {
+		o.mncOutOfOrder(n.Report.Location, n.Summary.Location)
+	}
 	if n.Kind == call.Ended && o.records != nil {
 		o.record(n)
 	}
+}
+
+func (o *observer) mncOutOfOrder(read, meant radio.Location) {
+	cure := "give that PCF's entry in rx.peers the other mnc_order"
+	if read.RAT == radio.LTE {
+		cure = "the PCF must write LTE locations as TS 29.274 clause 8.21 does; mnc_order applies only to NR"
+	}
+	o.log.Warn("a location report has the digits of its MNC in the wrong order, and was corrected",
+		zap.Stringer("read", cmp.Or(read.Cell.PLMN, read.TAI.PLMN)), zap.Stringer("meant", cmp.Or(meant.Cell.PLMN, meant.TAI.PLMN)),
+		zap.String("cure", cure), zap.Uint64("total", o.badLocations.Add(1)))
+}
+
+func (o *observer) unreadableBody(err error) {
+	o.log.Warn("a body is forwarded, but the PCF is not told of all its media", zap.Error(err), zap.Uint64("total", o.badBodies.Add(1)))
 }
 
 func (o *observer) debug(n *call.Note) {

@@ -6,11 +6,10 @@ import (
 	"strings"
 	"time"
 
-	"go.uber.org/zap"
-
 	"epsfb/internal/call"
 	"epsfb/internal/media"
 	"epsfb/internal/served"
+	"epsfb/internal/wire/sipmsg"
 	"epsfb/pani"
 	"epsfb/sipfwd"
 )
@@ -25,7 +24,7 @@ func (e *engine) read(m *sipfwd.Message, s *scratch) {
 	s.values = s.values[:0]
 	if msg.FromUE {
 		s.readPANI(m)
-		msg.Access = served.Access(s.values)
+		msg.ReadAccess(s.values, e.writer.TrustPCSCF)
 	}
 	if msg.Status/100 == 2 && (msg.Method == call.INVITE || msg.Method == call.UPDATE) {
 		text, _, _ := strings.Cut(m.Header("Session-Expires"), ";")
@@ -39,7 +38,7 @@ func (e *engine) read(m *sipfwd.Message, s *scratch) {
 	if e.client && msg.Method.Negotiates() && len(m.Body()) > 0 {
 		var err error
 		if msg.SDP, err = media.Parse(m.Header("Content-Type"), m.Body()); err != nil {
-			e.log.Warn("a body is forwarded, but the PCF is not told of its media", zap.Error(err))
+			e.observer.unreadableBody(err)
 		}
 	}
 	if msg.Opens() {
@@ -53,10 +52,16 @@ func (e *engine) read(m *sipfwd.Message, s *scratch) {
 func (e *engine) readInvite(m *sipfwd.Message, msg *call.Message) {
 	if msg.FromUE {
 		class := e.plan.Classify(m.RequestURI())
-		msg.Emergency, msg.ServiceURN, msg.Needless = class.Emergency, class.ServiceURN, !class.NeedsLocation && !e.holdAll
+		msg.Emergency, msg.ServiceURN, msg.NeedsNoLocation = class.Emergency, class.ServiceURN, !class.NeedsLocation && !e.holdAll
 		if class.Emergency {
 			m.MarkEmergency()
 		}
+	} else if e.accessHop != "" && m.Header("Route") == "" {
+		uri, isURI := sipmsg.ParseURI(e.accessHop)
+		if !isURI {
+			uri, _ = sipmsg.ParseURI("sip:" + e.accessHop)
+		}
+		msg.UE.Hop = sipmsg.HostAddr(uri.Host)
 	}
 	if e.client {
 		service := cmp.Or(m.Header("P-Asserted-Service"), m.Header("P-Preferred-Service"))

@@ -6,6 +6,7 @@ import (
 	"epsfb/internal/call"
 	"epsfb/internal/config"
 	"epsfb/internal/dialplan"
+	"epsfb/internal/radio"
 	"epsfb/pani"
 )
 
@@ -17,16 +18,19 @@ type settings struct {
 	rewrite bool
 	client  bool
 	probe   bool
+	// accessHop is the next hop of the requests that go to the UE without a Route, or "".
+	accessHop string
 }
 
 func settingsOf(cfg config.Config, areas call.Areas) settings {
 	return settings{
-		writer:  NewWriter(cfg, areas),
-		plan:    cfg.DialPlan.Plan,
-		holdAll: cfg.Hold.Policy == config.HoldAlways,
-		probe:   cfg.Rx.Probe,
-		rewrite: cfg.DialPlan.Rewrite,
-		client:  cfg.Rx.Mode == config.ClientMode,
+		writer:    NewWriter(cfg, areas),
+		plan:      cfg.DialPlan.Plan,
+		holdAll:   cfg.Hold.Policy == config.HoldAlways,
+		probe:     cfg.Rx.Probe,
+		rewrite:   cfg.DialPlan.Rewrite,
+		client:    cfg.Rx.Mode == config.ClientMode,
+		accessHop: cfg.SIP.Options().Access.NextHop,
 	}
 }
 
@@ -40,7 +44,7 @@ func NewWriter(cfg config.Config, areas call.Areas) call.Writer {
 	}
 }
 
-func rulesOf(cfg config.Config) call.Rules {
+func rulesOf(cfg config.Config, cells *cells) call.Rules {
 	return call.Rules{
 		Client:           cfg.Rx.Mode == config.ClientMode,
 		RejectRefused:    cfg.Rx.OnRefusal == config.RejectCall,
@@ -53,5 +57,9 @@ func rulesOf(cfg config.Config) call.Rules {
 		PRACKWait:        cfg.Hold.PRACK,
 		MaxCalls:         cfg.Limits.Calls,
 		Idle:             cfg.Limits.CallIdle,
+		MapHas: func(l radio.Location) bool {
+			_, match := cells.Store.Lookup(l)
+			return isRow(match)
+		},
 	}
 }

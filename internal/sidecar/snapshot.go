@@ -27,6 +27,7 @@ func (s *Sidecar) snapshot() status.Snapshot {
 
 func (s *Sidecar) sipStatus() status.SIP {
 	stats := s.proxy.Stats()
+	stats.Faults["bad_body"] = s.observer.badBodies.Load()
 	sip := status.SIP{Transactions: stats.Transactions, Connections: stats.Connections, Errors: stats.Faults}
 	for _, m := range stats.Messages {
 		sip.Messages = append(sip.Messages, status.SIPMessages{Side: m.Side.String(), Method: m.Method, Class: m.Class, Count: m.Count})
@@ -36,6 +37,7 @@ func (s *Sidecar) sipStatus() status.SIP {
 
 func (s *Sidecar) rxStatus() status.Rx {
 	stats := s.agent.Stats()
+	stats.Errors["bad_location"] += s.observer.badLocations.Load()
 	rx := status.Rx{
 		Mode: string(config.ProxyMode), PCSCFLinks: stats.Clients, Sessions: stats.Sessions, Pending: stats.Pending,
 		Errors: stats.Errors, Received: stats.Received, Sent: stats.Sent,
