@@ -2,6 +2,7 @@ package call
 
 import (
 	"net/netip"
+	"slices"
 
 	"epsfb/internal/media"
 	"epsfb/internal/policy"
@@ -21,6 +22,8 @@ type ownSession struct {
 	id           policy.SessionID // set once an AAR has left
 	live         bool             // its first AAR has not failed
 	repeatedAsks uint8
+	// pcscfAnswered is set once the request on the P-CSCF's session has had its one report, so that no more will come there.
+	pcscfAnswered bool
 
 	serviceURN  string
 	application string
@@ -141,10 +144,27 @@ func (m *Machine) ownReported(c *call, r *policy.Report) bool {
 // askAgain asks at once for the 4G cell when the PCF has told of the fallback without one.
 func (m *Machine) askAgain(c *call, r *policy.Report, knewOfFallback bool) {
 	p := &c.place
-	news := r.Fallback && !knewOfFallback || r.Location.Known() && knewOfFallback
-	if news && p.wantsLTECell() && p.location.RAT != p.rat && c.ownIsLive() && c.own.repeatedAsks < maxRepeatedAsks && !m.untouched(c) {
+	if c.own == nil || m.untouched(c) {
+		return
+	}
+	if r.Location.Known() && slices.Contains(c.sessions, r.Session) {
+		c.own.pcscfAnswered = true
+	}
+	news := r.Location.Known()
+	if !knewOfFallback {
+		news = r.Fallback
+	}
+	cellIsOutdated := p.wantsLTECell() && p.location.RAT != p.rat
+	if !news || !cellIsOutdated || c.own.repeatedAsks >= maxRepeatedAsks {
+		return
+	}
+	switch {
+	case c.own.live:
 		c.own.repeatedAsks++
 		m.authorize(c, nil, true)
+	case c.own.pcscfAnswered:
+		c.own.repeatedAsks++
+		m.probeAgain(c)
 	}
 }
 

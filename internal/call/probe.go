@@ -6,7 +6,7 @@ import (
 	"epsfb/internal/policy"
 )
 
-// probeState says how far a call's one probe has come. The Rx agent runs the probe; the rules say when one is worth
+// probeState says how far a call's latest probe has come. The Rx agent runs the probe; the rules say when one is worth
 // sending and when the call no longer needs it.
 type probeState uint8
 
@@ -40,18 +40,36 @@ func (m *Machine) mayProbe(c *call) bool {
 // nameProbe names the same probe for a call's AAR as was sent without it, so that there is only one.
 func (m *Machine) nameProbe(c *call) policy.Probe {
 	if c.probeState == notProbed {
-		c.probeState = probeAwaited
-		c.probe = policy.SessionID(fmt.Sprintf("%s;%d;%d;probe", m.rules.OriginHost, m.rules.Boot, uint32(c.id)))
-		m.sessions[c.probe] = c
+		m.awaitProbe(c, "probe")
 	}
 	return policy.Probe{Session: c.probe, Urgent: c.emergency}
 }
 
+func (m *Machine) awaitProbe(c *call, suffix string) {
+	c.probeState = probeAwaited
+	c.probe = policy.SessionID(fmt.Sprintf("%s;%d;%d;%s", m.rules.OriginHost, m.rules.Boot, uint32(c.id), suffix))
+	m.sessions[c.probe] = c
+}
+
 // probeWithoutAAR asks for the location of a call whose P-CSCF sends its AAR only on the answer.
 func (m *Machine) probeWithoutAAR(c *call) {
-	if !m.mayProbe(c) || c.probeState != notProbed {
+	if m.mayProbe(c) && c.probeState == notProbed {
+		m.sendLoneProbe(c)
+	}
+}
+
+// probeAgain asks for the 4G cell of such a call. Its P-CSCF may never send another AAR to carry the request.
+func (m *Machine) probeAgain(c *call) {
+	if !m.rules.Probe || !m.linked || m.draining || c.phase == ended {
 		return
 	}
+	m.endProbe(c)
+	m.forgetProbe(c)
+	m.awaitProbe(c, fmt.Sprint("probe", 1+c.own.repeatedAsks))
+	m.sendLoneProbe(c)
+}
+
+func (m *Machine) sendLoneProbe(c *call) {
 	request := &policy.Request{Binding: c.ue.binding(), ServiceURN: c.own.serviceURN, Emergency: c.emergency}
 	request.Subscribe = policy.Subscription{Location: true, Probe: m.nameProbe(c)}
 	if c.askedAt == 0 {
