@@ -52,6 +52,8 @@ type Call struct {
 	Authorize Authorize
 	// Hold makes the P-CSCF ask for the location itself, and keep the INVITE until it has it.
 	Hold bool
+	// Talk, if set, takes the place of Delays.Talk.
+	Talk time.Duration
 	// Trace fills in the Result's Events.
 	Trace bool
 }
@@ -290,6 +292,9 @@ func (n *Network) receiver(at Node, handle func(*call, *sipwire.Message, netip.A
 		n.clock.Lock()
 		defer n.clock.Unlock()
 		c := n.calls[m.Get("Call-ID")]
+		if c == nil && m.Method != "" && m.Method != "ACK" {
+			_ = n.socketOf(at).Send(m.Reply(481, "none").Bytes(), from) // the sender repeats its request if this is lost
+		}
 		if c == nil || n.clock.stopped || n.loses(c) {
 			return
 		}
@@ -304,11 +309,14 @@ func (n *Network) send(c *call, from Node, m *sipwire.Message, to netip.AddrPort
 	if c.trace != nil {
 		c.trace.add(Event{From: from, Name: m.Name()})
 	}
-	socket := n.pcscf
-	if from == NodeCore {
-		socket = n.core
-	}
 	if !n.loses(c) {
-		_ = socket.Send(m.Bytes(), to) // a datagram that cannot be sent is one more lost
+		_ = n.socketOf(from).Send(m.Bytes(), to) // a datagram that cannot be sent is one more lost
 	}
+}
+
+func (n *Network) socketOf(node Node) *sipwire.Socket {
+	if node == NodeCore {
+		return n.core
+	}
+	return n.pcscf
 }

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -67,7 +68,7 @@ func (n *Network) originate(c *call) {
 	switch {
 	case c.Hold:
 		n.authorize(c)
-		c.caller.limit = n.after(c, c.Phone.Move+n.opts.Delays.Report+holdMargin, func() { n.invite(c) })
+		c.caller.limit = n.after(c, c.Phone.Move+n.opts.Delays.Report+n.opts.Lockstep+holdMargin, func() { n.invite(c) })
 	case c.Authorize == BeforeInvite:
 		n.authorize(c)
 		n.invite(c)
@@ -84,7 +85,7 @@ func (n *Network) invite(c *call) {
 		return
 	}
 	c.caller.stop()
-	c.caller.limit = n.after(c, 3*transactionLimit, func() { n.finish(c, errors.New("the call did not end")) })
+	c.caller.limit = n.after(c, 3*transactionLimit+c.Talk, func() { n.finish(c, errors.New("the call did not end")) })
 	c.caller.invite = c.Phone.Invite(&c.caller.dialog, n.pcscf)
 	n.request(c, c.caller.invite)
 }
@@ -119,10 +120,14 @@ func (n *Network) request(c *call, m *sipwire.Message) {
 		func() { n.finish(c, fmt.Errorf("no response to the %s", m.Method)) })
 }
 
-func (n *Network) atPCSCF(c *call, m *sipwire.Message, _ netip.AddrPort) {
+func (n *Network) atPCSCF(c *call, m *sipwire.Message, from netip.AddrPort) {
+	if m.Method != "" {
+		n.atPhone(c, m, from)
+		return
+	}
 	_, method := m.CSeq()
 	transaction := c.caller.requests[method]
-	if m.Method != "" || transaction == nil {
+	if transaction == nil {
 		return
 	}
 	if method == "INVITE" || m.Status >= 200 {
@@ -151,9 +156,20 @@ func (n *Network) atPCSCF(c *call, m *sipwire.Message, _ netip.AddrPort) {
 	case m.Status == 200:
 		if c.caller.ack == nil {
 			c.caller.ack = c.locate(c.caller.dialog.Request("ACK"))
-			n.after(c, n.opts.Delays.Talk, func() { n.request(c, c.caller.dialog.Request("BYE")) })
+			n.after(c, cmp.Or(c.Talk, n.opts.Delays.Talk), func() { n.request(c, c.caller.dialog.Request("BYE")) })
 		}
 		n.send(c, NodePCSCF, c.caller.ack, n.nextHop)
+	}
+}
+
+// atPhone answers a request to the caller. The callee sends none, so it is the sidecar's.
+func (n *Network) atPhone(c *call, m *sipwire.Message, from netip.AddrPort) {
+	if m.Method == "ACK" {
+		return
+	}
+	n.send(c, NodePCSCF, m.Reply(200, ""), from)
+	if m.Method == "BYE" {
+		n.finish(c, errors.New("the network hung up"))
 	}
 }
 

@@ -6,10 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
-	"slices"
-	"strings"
 	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -20,200 +17,65 @@ import (
 )
 
 var (
-	soakCalls = flag.Int("calls", 0, "run the soak with this many calls")
-	soakRate  = flag.Int("rate", 1000, "calls a second in the soak")
+	soakCalls = flag.Int("calls", 0, "run a soak with this many calls, shared among its variants")
+	soakRate  = flag.Int("rate", 1000, "calls a second in a soak")
 )
 
-const (
-	// maxInFlight slows the callers down on a machine that cannot keep up with the rate.
-	maxInFlight = 4000
-	// linger covers the 64*T1 for which an ended call is remembered.
-	linger = 45 * time.Second
-)
+// linger covers the 64*T1 for which an ended call is remembered.
+const linger = 45 * time.Second
 
-// traffic is a sidecar in the simulated network, under calls of every kind.
-type traffic struct {
-	t       *testing.T
-	dir     string
-	network *sim.Network
-	sidecar *sidecar.Sidecar
-	at      addresses
-	client  bool
-	// outages is odd while the PCF is away. A call during which it changed may go without a location.
-	outages atomic.Int64
-
-	restarts, reloads                 int
-	mu                                sync.Mutex
-	lost, wrong, disturbed, corrected int
-	fallbacks                         int // undisturbed ones
+// soakSize skips the test unless -calls is given.
+func soakSize(t *testing.T) (calls, rate int) {
+	t.Helper()
+	if *soakCalls == 0 {
+		t.Skip("it takes a minute or more; run it with -calls N")
+	}
+	if *soakCalls < 1000 || *soakCalls > sim.MaxPhones || *soakRate < 1 {
+		t.Fatalf("-calls must be from 1000 to %d, and -rate at least 1", sim.MaxPhones)
+	}
+	return *soakCalls, *soakRate
 }
 
-func newTraffic(t *testing.T, s setup, loss float64) *traffic {
+// soak is traffic through a sidecar in this process.
+type soak struct {
+	*traffic
+	sidecar           *sidecar.Sidecar
+	restarts, reloads int
+}
+
+func newSoak(t *testing.T, v variant, loss float64) *soak {
 	t.Helper()
-	const ms = time.Millisecond
-	network, err := sim.Start(sim.Options{Loss: loss, Delays: sim.Delays{
-		Answer: 2 * ms, FallbackAnswer: 3 * ms, Report: 5 * ms, Progress: 40 * ms, Acknowledge: 20 * ms, Alert: 20 * ms,
-		Ring: 20 * ms, Talk: 100 * ms,
-	}})
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(network.Close)
-	tr := &traffic{t: t, dir: t.TempDir(), network: network, client: s.client}
-	s.hold = longHold
-	tr.sidecar, tr.at = startSidecar(t, s.write(t, tr.dir, s.freePorts(), network.PCF().Addr()), zap.NewNop())
-	if err := network.Connect(tr.at.access, tr.at.rx); err != nil {
-		t.Fatal(err)
-	}
+	tr, s := &soak{traffic: newTraffic(t, v, loss)}, v.setup()
+	tr.sidecar, tr.at = startSidecar(t, s.write(t, tr.dir, s.freePorts(), tr.network.PCF().Addr()), zap.NewNop())
+	tr.connect()
 	return tr
 }
 
-func (tr *traffic) call(serial int) sim.Call {
-	c := sim.Call{Phone: sim.NewPhone(serial, []sim.Voice{sim.Fallback, sim.VoNR, sim.Fallback, sim.VoLTE, sim.VoNR}[serial%5]), Dial: mobile}
-	c.Phone.Move = 30 * time.Millisecond
-	if serial%7 == 0 {
-		c.Phone.Core = sim.Legacy
-	}
-	switch kind := serial % 4; {
-	case tr.client:
-		c.Authorize = sim.Never
-	case kind == 3:
-		c.Hold = true
-	default:
-		c.Authorize = []sim.Authorize{sim.BeforeInvite, sim.AfterInvite, sim.OnAnswer}[kind]
-	}
-	return c
-}
-
-// run places the calls and waits for their ends, which the simulator's own timers bound. It calls between after each.
-func (tr *traffic) run(calls, rate int, between func(serial int)) {
-	inFlight := make(chan struct{}, maxInFlight)
-	next := time.Now()
-	for serial := range calls {
-		inFlight <- struct{}{}
-		if next = next.Add(time.Second / time.Duration(rate)); time.Since(next) > 50*time.Millisecond {
-			next = time.Now() // a stall is not made up for with a burst
-		}
-		time.Sleep(time.Until(next))
-		began := tr.outages.Load()
-		tr.network.Place(tr.call(serial), func(r sim.Result) {
-			tr.judge(serial, r, began%2 == 1 || began != tr.outages.Load())
-			<-inFlight
-		})
-		between(serial)
-	}
-	for range maxInFlight {
-		inFlight <- struct{}{}
-	}
-}
-
-// truths lists every value that is true of the phone at some time in its call.
-func truths(serial int, p sim.Phone) []string {
-	var values []string
-	for _, nr := range []bool{true, false} {
-		cell := p.LTE
-		if nr {
-			cell = p.NR
-		}
-		if p.Voice == sim.Fallback || cell == p.Idle() {
-			values = append(values, written(serial, nr), sim.OwnPANI(cell), sim.OwnPANI(cell)+domainOf(serial, nr),
-				p.NetworkPANI(cell.Class(), cell), p.NetworkPANI(cell.Class(), noCell))
-		}
-	}
-	if p.Voice == sim.Fallback {
-		moving := p.NetworkPANI("3GPP-E-UTRAN", noCell) + marker
-		values = append(values, written(serial, false)+marker, moving, strings.Replace(moving, ";ue-ip", domainOf(serial, true)+";ue-ip", 1))
-	}
-	return values
-}
-
-func (tr *traffic) judge(serial int, r sim.Result, disturbed bool) {
-	tr.mu.Lock()
-	defer tr.mu.Unlock()
-	complain := func(count *int, format string, args ...any) {
-		if *count++; *count <= 10 {
-			tr.t.Errorf("call %d (%+v): %s", serial, r.Call, fmt.Sprintf(format, args...))
-		}
-	}
-	if r.Err != nil {
-		complain(&tr.lost, "%v", r.Err)
-		return
-	}
-	// With no P-CSCF value to take them from, the sidecar writes no ue-ip and ue-port.
-	plain := func(values ...string) []string {
-		if !tr.client {
-			return values
-		}
-		own := fmt.Sprintf(";ue-ip=[%s];ue-port=44726", r.Phone.Addr.Addr())
-		return strings.Split(strings.ReplaceAll(strings.Join(values, "\n"), own, ""), "\n")
-	}
-	allowed := plain(truths(serial, r.Phone)...)
-	for method, values := range r.PANI {
-		if len(values) == 0 || slices.ContainsFunc(plain(values...), func(v string) bool { return !slices.Contains(allowed, v) }) {
-			complain(&tr.wrong, "the %s has %q", method, values)
-			return
-		}
-	}
-	if disturbed {
-		tr.disturbed++
-		return
-	}
-	after := written(serial, false) + marker
-	first := plain(written(serial, r.Phone.Voice != sim.VoLTE))
-	// A legacy core reports after the move, and so may a session of the sidecar's own that was opened during it.
-	late := r.Phone.Voice == sim.Fallback && slices.Equal(plain(r.PANI["INVITE"]...), plain(after))
-	if !late && !slices.Equal(plain(r.PANI["INVITE"]...), first) {
-		complain(&tr.wrong, "the INVITE has %q, not the network's location", r.PANI["INVITE"])
-	}
-	if r.Phone.Voice == sim.Fallback {
-		if tr.fallbacks++; slices.Equal(plain(r.PANI["BYE"]...), plain(after)) {
-			tr.corrected++
-		}
-	}
-}
-
-// settle checks that the calls left no session behind on either side.
-func (tr *traffic) settle(calls int) {
-	tr.t.Helper()
-	tr.t.Logf("%d calls: %d lost, %d with a wrong PANI, %d met a PCF restart; %d of the other %d fallbacks ended with the 4G cell and the marker",
-		calls, tr.lost, tr.wrong, tr.disturbed, tr.corrected, tr.fallbacks)
-	// A report may lose the race against a short call on a busy machine, but not as a rule.
-	if tr.corrected <= tr.fallbacks/2 {
-		tr.t.Error("most fallbacks were never corrected")
-	}
-	tr.at.waitForZero(tr.t)
-	eventually(tr.t, "the PCF has no session", func() bool { return tr.network.PCF().Sessions() == 0 })
-}
-
-func TestCallsOfEveryKindAtOnceGetTheirOwnLocationAndLeaveNothing(t *testing.T) {
-	for name, s := range map[string]setup{"proxy": {}, "client": {client: true}} {
-		t.Run(name, func(t *testing.T) {
+func TestCallsOfEveryKindAtOnceGetExactlyTheirOwnLocationAndLeaveNothing(t *testing.T) {
+	for _, v := range []variant{{}, {probe: "bare"}, {probe: "signalling"}, {client: true}, {true, "bare"}, {true, "signalling"}} {
+		t.Run(v.String(), func(t *testing.T) {
 			t.Parallel()
-			tr := newTraffic(t, s, 0)
-			tr.run(280, 500, func(int) {})
-			tr.settle(280)
+			tr := newSoak(t, v, 0)
+			tr.run(len(voices)*len(cores)*len(pcscfs)*len(fatesOfProbes), 500, func(int) {})
+			tr.settle()
 		})
 	}
 }
 
-// restartPCF returns when the sidecar is linked again.
-func (tr *traffic) restartPCF() {
+func (tr *soak) restartPCF() {
 	pcf := tr.network.PCF()
 	links := pcf.LinksOpened()
-	tr.outages.Add(1)
-	pcf.Restart()
-	for deadline := time.Now().Add(time.Minute); pcf.LinksOpened() == links || !tr.sidecar.Linked(); time.Sleep(10 * time.Millisecond) {
-		if time.Now().After(deadline) {
+	tr.duringOutage(func() {
+		pcf.Restart()
+		if !within(time.Minute, func() bool { return pcf.LinksOpened() > links && tr.sidecar.Linked() }) {
 			tr.t.Error("the sidecar did not reconnect")
-			break
 		}
-	}
-	tr.outages.Add(1)
+	})
 	tr.restarts++
 }
 
 // reloadMap renames a map with one new row over the old one.
-func (tr *traffic) reloadMap() {
+func (tr *soak) reloadMap() {
 	tr.reloads++
 	next := filepath.Join(tr.dir, "next.tmp")
 	err := os.WriteFile(next, fmt.Appendf(sim.CellMap(), "LTE,460,01,0xEEEE,%d,025,999\n", tr.reloads), 0o600)
@@ -228,7 +90,7 @@ func (tr *traffic) reloadMap() {
 	}
 }
 
-// footprint is what the process holds: the sidecar and the simulator together.
+// footprint is what the process holds: the sidecars and the simulator together.
 type footprint struct{ goroutines, objects, kilobytes int }
 
 func measure() footprint {
@@ -239,24 +101,14 @@ func measure() footprint {
 	return footprint{runtime.NumGoroutine(), int(m.HeapObjects), int(m.HeapAlloc >> 10)}
 }
 
-// What may stay after any number of calls: the ring of recent calls, and the tables of maps, which Go never shrinks.
+// What may stay for each sidecar after any number of calls: the ring of recent calls, and the tables of maps, which Go never shrinks.
 const (
 	keptObjects   = 3000
 	keptKilobytes = 16 << 10
 )
 
-func TestSoak(t *testing.T) {
-	calls, rate := *soakCalls, *soakRate
-	if calls == 0 {
-		t.Skip("it takes a minute or more; run it with -calls N")
-	}
-	if calls < 1000 || calls > sim.MaxPhones || rate < 1 {
-		t.Fatalf("-calls must be from 1000 to %d, and -rate at least 1", sim.MaxPhones)
-	}
-	tr := newTraffic(t, setup{}, 0.02)
-	tr.at.waitForZero(t)
-	before, began := measure(), time.Now()
-
+func (tr *soak) runWithFaults(calls, rate int) {
+	began := time.Now()
 	var faulting sync.WaitGroup
 	restarts, reloads := make(chan struct{}, 1), make(chan struct{}, 1)
 	for due, fault := range map[chan struct{}]func(){restarts: tr.restartPCF, reloads: tr.reloadMap} {
@@ -272,20 +124,34 @@ func TestSoak(t *testing.T) {
 		}
 	}
 	tr.run(calls, rate, func(serial int) {
-		every(serial, min(calls/2, 20000), restarts)
+		every(serial, min(calls, 20000), restarts)
 		every(serial, 500, reloads)
 	})
 	close(restarts)
 	close(reloads)
 	faulting.Wait()
-	t.Logf("%v with 2%% SIP loss, %d PCF restarts and %d map reloads", time.Since(began).Round(time.Second), tr.restarts, tr.reloads)
-	loaded := measure()
-	tr.settle(calls)
+	tr.t.Logf("%v with 2%% SIP loss, %d PCF restarts and %d map reloads", time.Since(began).Round(time.Second), tr.restarts, tr.reloads)
+	tr.settle()
+}
+
+func TestSoak(t *testing.T) {
+	calls, rate := soakSize(t)
+	var soaks []*soak
+	for _, v := range []variant{{probe: "bare"}, {true, "signalling"}, {}} {
+		tr := newSoak(t, v, 0.02)
+		tr.at.waitForZero(t)
+		soaks = append(soaks, tr)
+	}
+	before := measure()
+	for _, tr := range soaks {
+		tr.runWithFaults(calls/len(soaks), rate)
+	}
 
 	time.Sleep(linger)
 	after := measure()
-	t.Logf("before %+v, at the last call %+v, %v later %+v", before, loaded, linger, after)
-	if after.goroutines > before.goroutines || after.objects > before.objects+keptObjects || after.kilobytes > before.kilobytes+keptKilobytes {
-		t.Errorf("the process kept a goroutine, or more than %d objects or %d kB", keptObjects, keptKilobytes)
+	t.Logf("before %+v, %v after the last call %+v", before, linger, after)
+	objects, kilobytes := keptObjects*len(soaks), keptKilobytes*len(soaks)
+	if after.goroutines > before.goroutines || after.objects > before.objects+objects || after.kilobytes > before.kilobytes+kilobytes {
+		t.Errorf("the process kept a goroutine, or more than %d objects or %d kB", objects, kilobytes)
 	}
 }
