@@ -4,8 +4,6 @@ package cellmap
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"slices"
 	"time"
 
@@ -33,20 +31,6 @@ func (m Match) String() string {
 	return [...]string{"none", "cell", "tac", "plmn", "default"}[m]
 }
 
-// Options says which files make the map and how to read them. Only Files is needed.
-type Options struct {
-	Files       []string
-	Hex         bool              // identifiers without 0x are hexadecimal
-	GNBIDLength int               // in bits, for rows that do not give it
-	Columns     map[string]string // a header in the files, and the column that it means
-	Encoding    string            // utf-8, gbk, gb18030 or windows-1252; detected if empty
-	Sheets      []string          // of a workbook; all that are visible if empty
-	Default     Area              // for cells that match nothing
-
-	MaxShrink float64       // the share of a file's rows that a reload may lose; 0 means half
-	Settle    time.Duration // how long changed files must rest before Watch reads them; 0 means 2 s
-}
-
 // Map is a loaded cell map. It never changes, and is safe for concurrent use.
 type Map struct {
 	data     *cellfile.Result
@@ -59,40 +43,32 @@ type Map struct {
 func Load(o Options) (*Map, error) { return load(context.Background(), o) }
 
 func load(ctx context.Context, o Options) (*Map, error) {
-	if len(o.Files) == 0 {
-		return nil, errors.New("no cell map file is named")
+	files, err := o.Expand()
+	if err != nil {
+		return nil, err
 	}
 	if err := o.checkDefault(); err != nil {
 		return nil, err
 	}
-	data, err := cellfile.Read(ctx, o.Files, cellfile.Options{
-		Hex: o.Hex, GNBIDLength: o.GNBIDLength, Columns: o.Columns, Encoding: o.Encoding, Sheets: o.Sheets,
-	})
+	inputs := make([]cellfile.Input, len(files))
+	for i, f := range files {
+		inputs[i] = cellfile.Input(f)
+	}
+	data, err := cellfile.Read(ctx, inputs, o.Strict)
 	if err != nil {
 		return nil, err
 	}
-	return &Map{data: data, fallback: o.Default, settings: o.fingerprint(), loadedAt: time.Now()}, nil
+	m := &Map{data: data, settings: o.fingerprint(), loadedAt: time.Now()}
+	m.setDefault(o.Default)
+	return m, nil
 }
 
-func (o Options) checkDefault() error {
-	if o.Default == (Area{}) {
-		return nil
+// setDefault gives the default its zeros as most rows get theirs.
+func (m *Map) setDefault(a Area) {
+	if mostlyChinese := 2*m.data.ChineseRows > m.Rows(); mostlyChinese {
+		a = Area(cellfile.Area(a).WithChineseZeros())
 	}
-	for _, code := range []string{o.Default.Code, o.Default.Region} {
-		if err := cellfile.CheckCode(code); err != nil {
-			return fmt.Errorf("default area: %q %w", code, err)
-		}
-	}
-	return nil
-}
-
-// fingerprint is equal for options that read the same files in the same way.
-func (o Options) fingerprint() string {
-	files := make([]string, len(o.Files))
-	for i, path := range o.Files {
-		files[i] = cellfile.Absolute(path)
-	}
-	return fmt.Sprintf("%q %t %d %q %q %q", files, o.Hex, o.GNBIDLength, o.Columns, o.Encoding, o.Sheets)
+	m.fallback = a
 }
 
 // LoadedWith reports whether o names the files that m was read from, and reads them in the same way. It does not look
@@ -101,8 +77,8 @@ func (m *Map) LoadedWith(o Options) bool { return m.settings == o.fingerprint() 
 
 // Lookup returns the area of the most specific row that covers l.
 // The cell and the tracking area are each sought under their own PLMN.
-func (m *Map) Lookup(l radio.Location) (Area, Match) {
-	if l.RAT != radio.NR && l.RAT != radio.LTE || !l.Known() {
+func (m *Map) Lookup(l Location) (Area, Match) {
+	if served := l.RAT == radio.NR || l.RAT == radio.LTE; !served || !l.Known() {
 		return Area{}, NoMatch
 	}
 	if area, ok := m.get(celltable.Cell, l.RAT, l.Cell.PLMN, uint64(l.Cell.ID)); ok {
@@ -146,7 +122,10 @@ func (m *Map) Areas() []Area {
 	return slices.Compact(areas)
 }
 
-// Rows returns the number of rows in the files.
+// HasPLMN reports whether any row is of this network.
+func (m *Map) HasPLMN(plmn PLMN) bool { return slices.Contains(m.data.PLMNs, plmn) }
+
+// Rows returns the number of rows in the files. A row for several PLMNs counts once for each.
 func (m *Map) Rows() int { return m.data.Counts.Cells + m.data.Counts.TACs + m.data.Counts.PLMNs }
 
 // Counts are rows by kind, and again by RAT. A row for both RATs counts under each.
@@ -156,6 +135,8 @@ type Counts struct{ Cells, TACs, PLMNs, NR, LTE int }
 type Source struct {
 	Name, Format, Base, Columns string
 	Rows                        int
+	Ignored                     string // the headers of the columns that were not used
+	Notes                       string // what else there is to know, on one line each
 }
 
 // Summary describes a map.
@@ -165,14 +146,13 @@ type Summary struct {
 	Default  Area
 	Warnings []string // what was accepted but deserves a look
 	Gaps     []string // what the map lacks
+	Places   []Source // the tables of places
 }
 
 // Summary tells how the files were read.
 func (m *Map) Summary() Summary {
 	s := Summary{Counts: Counts(m.data.Counts), Default: m.fallback, Warnings: slices.Clone(m.data.Warnings)}
-	for _, source := range m.data.Sources {
-		s.Sources = append(s.Sources, Source{source.Name, source.Format, source.Base, source.Columns, source.Rows})
-	}
+	s.Sources, s.Places = sources(m.data.Sources), sources(m.data.PlaceSources)
 	if s.Counts.NR == 0 {
 		s.Gaps = append(s.Gaps, "the map has no NR rows, so the early 5G report of a fallback call finds no area of its own")
 	}
@@ -180,4 +160,12 @@ func (m *Map) Summary() Summary {
 		s.Gaps = append(s.Gaps, "the map has no LTE rows, so VoLTE calls find no area of their own")
 	}
 	return s
+}
+
+func sources(read []cellfile.Source) []Source {
+	var all []Source
+	for _, s := range read {
+		all = append(all, Source{s.Name, s.Format, s.Base, s.Columns, s.Rows, s.Ignored, s.Notes})
+	}
+	return all
 }

@@ -33,16 +33,39 @@ func WriteDiff(w io.Writer, from, to *Map) (int, error) {
 	_ = out.Write([]string{ // Error reports a failed write
 		"rat", "mcc", "mnc", "tac", "cell_id",
 		"old_area_code", "old_region_code", "old_match", "new_area_code", "new_region_code", "new_match",
+		"tac_decimal", "node_decimal", "local_decimal",
 	})
+	gnbIDLength := to.GNBIDLength()
+	if len(to.data.GNBIDLengths) == 0 {
+		gnbIDLength = from.GNBIDLength()
+	}
 	for _, c := range changes {
 		fields := c.first.Fields(c.tac)
 		if c.last != c.first {
 			fields[3] += fmt.Sprintf("-0x%X", c.last.ID())
 		}
-		_ = out.Write(append(fields, c.was.area.Code, c.was.area.Region, c.was.match.String(), c.now.area.Code, c.now.area.Region, c.now.match.String()))
+		_ = out.Write(slices.Concat(fields, c.was.fields(), c.now.fields(), c.inDecimal(gnbIDLength)))
 	}
 	out.Flush()
 	return len(changes), out.Error()
+}
+
+func (v verdict) fields() []string { return []string{v.area.Code, v.area.Region, v.match.String()} }
+
+// inDecimal returns the TAC, the node id and the local id as a planner's sheet has them.
+func (c change) inDecimal(gnbIDLength int) []string {
+	var tac string
+	if c.tac != celltable.NoTAC {
+		tac = fmt.Sprint(uint32(c.tac))
+	}
+	if c.last != c.first {
+		tac += fmt.Sprintf("~%d", c.last.ID()) // a spreadsheet would make a date of 5-9
+	}
+	if c.first.Kind() != celltable.Cell {
+		return []string{tac, "", ""}
+	}
+	node, local := c.first.Cell().ID.Split(c.first.RAT(), gnbIDLength)
+	return []string{tac, fmt.Sprint(node), fmt.Sprint(local)}
 }
 
 func (m *Map) judge(k celltable.Key, tac radio.TAC) verdict {
@@ -92,7 +115,8 @@ func diffTACs(from, to *Map) []change {
 	for i, first := range cuts {
 		tac := radio.TAC(first.ID())
 		was, now := from.judge(first, tac), to.judge(first, tac)
-		if was.area == now.area || was.match != MatchTAC && now.match != MatchTAC {
+		byTAC := was.match == MatchTAC || now.match == MatchTAC
+		if was.area == now.area || !byTAC {
 			continue
 		}
 		last := cuts[i+1] - 1 // the row that covers first ends at a later cut

@@ -13,3 +13,15 @@ func MapColumn(columns map[string]string, header, column string) error {
 
 // CheckCode reports why s cannot be a code of an Area. The error reads on from the code: `"a;b" is not a code ...`.
 func CheckCode(s string) error { return cellfile.CheckCode(s) }
+
+// CheckPLMN reports why s cannot be Options.PLMN.
+func CheckPLMN(s string) error {
+	_, err := cellfile.ParsePLMNs(s)
+	return err
+}
+
+// CheckRAT reports why s cannot be Options.RAT.
+func CheckRAT(s string) error {
+	_, err := cellfile.ParseRAT(s)
+	return err
+}

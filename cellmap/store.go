@@ -5,11 +5,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"epsfb/internal/radio"
+	"epsfb/cellmap/internal/cellfile"
 )
 
 const (
@@ -43,6 +44,8 @@ type Status struct {
 	LastError     error
 	Reloads       uint64 // that succeeded
 	FailedReloads uint64
+
+	Warnings int // those of Summary
 }
 
 // Open loads the first map.
@@ -52,7 +55,7 @@ func Open(o Options) (*Store, error) {
 		return nil, err
 	}
 	// If the files change meanwhile, Watch sees that they differ from these stamps.
-	s.tried = stat(o.Files)
+	s.tried = stat(o.paths())
 	began := time.Now()
 	m, err := Load(o)
 	if err != nil {
@@ -73,7 +76,7 @@ func OpenFrom(m *Map, o Options) (*Store, error) {
 		return nil, err
 	}
 	own := *m
-	own.fallback = o.Default
+	own.setDefault(o.Default)
 	s.serve(&own, time.Now(), Status{})
 	return s, nil
 }
@@ -91,7 +94,10 @@ func newStore(o Options) (*Store, error) {
 func (s *Store) Map() *Map { return s.current.Load() }
 
 // Lookup is [Map.Lookup] on the map in service. It takes no lock and allocates nothing.
-func (s *Store) Lookup(l radio.Location) (Area, Match) { return s.current.Load().Lookup(l) }
+func (s *Store) Lookup(l Location) (Area, Match) { return s.current.Load().Lookup(l) }
+
+// HasPLMN is [Map.HasPLMN] of the map in service.
+func (s *Store) HasPLMN(plmn PLMN) bool { return s.current.Load().HasPLMN(plmn) }
 
 // Summary is [Map.Summary] of the map in service.
 func (s *Store) Summary() Summary { return s.current.Load().Summary() }
@@ -104,7 +110,7 @@ func (s *Store) Status() Status { return *s.status.Load() }
 func (s *Store) Reload(force bool) error {
 	s.reloading.Lock()
 	defer s.reloading.Unlock()
-	files := stat(s.options.Files)
+	files := stat(s.options.paths())
 	rest := min(briefRest, s.options.Settle)
 	time.Sleep(min(rest, rest-time.Since(files.newest())))
 	return s.reload(context.Background(), files, force)
@@ -117,7 +123,7 @@ func (s *Store) reload(ctx context.Context, files stamps, force bool) error {
 	switch {
 	case ctx.Err() != nil:
 		return ctx.Err()
-	case !files.equal(stat(s.options.Files)):
+	case !files.equal(stat(s.options.paths())):
 		err = errChanging
 	case err == nil && !force:
 		err = s.checkWhole(m)
@@ -138,17 +144,40 @@ func (s *Store) reload(ctx context.Context, files stamps, force bool) error {
 // checkWhole judges each file alone, or the loss of a small province would hide in a national total.
 func (s *Store) checkWhole(m *Map) error {
 	old := s.current.Load().data
+	var newRows int
 	for _, f := range m.data.Files {
-		if had := old.File(f.Absolute).Rows; had > 0 && float64(had-f.Rows)/float64(had) > s.options.MaxShrink {
-			return fmt.Errorf("%s: shrank from %d rows to %d, by more than %.4g%%; if that is meant, force the reload (POST /-/reload?force=true)",
-				f.Path, had, f.Rows, 100*s.options.MaxShrink)
+		had, has := old.File(f.Absolute).Rows, m.data.File(f.Absolute).Rows
+		if had == 0 {
+			newRows += f.Rows
+		} else if s.shrank(had, has) {
+			return fmt.Errorf("%s: shrank from %d rows to %d, by more than %.4g%%; %s", f.Path, had, has, 100*s.options.MaxShrink, forceIt)
+		}
+	}
+	// Under a pattern, this month's file may take the place of last month's.
+	goneRows := 0
+	for _, f := range old.Files {
+		if m.data.File(f.Absolute).Rows > 0 || !s.wouldRead(f) {
+			continue
+		}
+		if goneRows += f.Rows; s.shrank(goneRows, newRows) {
+			return fmt.Errorf("%s: the file is gone with its %d rows, and new files have %d; %s", f.Path, f.Rows, newRows, forceIt)
 		}
 	}
 	return m.data.CheckTails(old)
 }
 
+const forceIt = "if that is meant, force the reload (POST /-/reload?force=true)"
+
+func (s *Store) shrank(had, has int) bool { return float64(had-has)/float64(had) > s.options.MaxShrink }
+
+// wouldRead is false for a file of a snapshot that the options no longer name.
+func (s *Store) wouldRead(f cellfile.File) bool {
+	return slices.ContainsFunc(s.options.entries(), func(entry File) bool { return entry.Matches(f.Absolute) })
+}
+
 func (s *Store) serve(m *Map, began time.Time, status Status) {
 	status.Rows, status.Counts = m.Rows(), Counts(m.data.Counts)
+	status.Warnings = len(m.data.Warnings)
 	status.LoadedAt, status.LoadTime = m.loadedAt, time.Since(began)
 	status.LastReloadOK, status.LastError = true, nil
 	s.current.Store(m)

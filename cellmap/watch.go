@@ -24,7 +24,7 @@ func (s *Store) Watch(ctx context.Context, onReload func(error)) {
 			return
 		case <-ticker.C:
 		}
-		if now := stat(s.options.Files); !now.equal(last) {
+		if now := stat(s.options.paths()); !now.equal(last) {
 			last, rested = now, 0
 		} else if rested++; rested == looksPerRest {
 			if tried, err := s.reloadIfChanged(ctx, now); tried && ctx.Err() == nil {

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/xuri/excelize/v2"
 )
@@ -22,7 +23,10 @@ func readWorkbook(in io.Reader, o Options, visit func(Sheet) error) error {
 		return err
 	}
 	// Equal limits keep excelize from temporary files, which a read-only container cannot have.
-	book, err := excelize.OpenReader(bytes.NewReader(data), excelize.Options{UnzipSizeLimit: maxWorkbookBytes, UnzipXMLSizeLimit: maxWorkbookBytes})
+	book, err := excelize.OpenReader(bytes.NewReader(data), excelize.Options{
+		UnzipSizeLimit: maxWorkbookBytes, UnzipXMLSizeLimit: maxWorkbookBytes,
+		CultureInfo: excelize.CultureNameZhCN, // without one, a date in an East Asian format is shown as its serial number
+	})
 	if err != nil {
 		return damaged("xlsx", err)
 	}
@@ -147,6 +151,20 @@ func plainNumber(value string) string {
 	return value
 }
 
+// disguisedDate spells out a date whose format makes it look like a number or a code.
+func disguisedDate(serial float64, shown string) (string, bool) {
+	day, err := excelize.ExcelDateToTime(serial, false)
+	if err != nil {
+		return "", false
+	}
+	for _, layout := range [...]string{"20060102", "01-02", "2006-01"} {
+		if len(shown) == len(layout) && day.Format(layout) == shown {
+			return day.Format(time.DateOnly), true
+		}
+	}
+	return "", false
+}
+
 // formatted chooses between a number as it is stored and as its format shows it.
 func formatted(value, shown string) string {
 	n, err := strconv.ParseFloat(value, 64)
@@ -154,6 +172,9 @@ func formatted(value, shown string) string {
 		return value
 	}
 	value, shown = plainNumber(value), strings.TrimSpace(shown)
+	if day, ok := disguisedDate(n, shown); ok {
+		return day
+	}
 	_, err = strconv.ParseFloat(strings.ReplaceAll(shown, ",", ""), 64)
 	switch {
 	case shown == "":

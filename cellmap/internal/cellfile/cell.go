@@ -8,37 +8,46 @@ import (
 	"epsfb/internal/radio"
 )
 
+const maxLocalBits = radio.NCILength - radio.MinGNBIDLength
+
+func identityOf(rat radio.RAT) (bits int, what string) {
+	if rat == radio.NR {
+		return radio.NCILength, "an NR cell"
+	}
+	return radio.ECILength, "an LTE cell"
+}
+
 // cell reads the cell identity, whole or as a node id and a local id. Where a row has both forms they
 // must agree. It reports whether the row names a cell, however badly.
 func (p *parser) cell(rat radio.RAT) (id uint64, named bool) {
-	if p.filled(colCell, colECI, colNCI, colNode, colENB, colGNB, colLocal) == unused {
+	if p.global.role != unused {
+		return p.globalCell(rat), true
+	}
+	if p.filled(idColumns...) == unused {
 		return 0, false
 	}
 	before := len(p.problems)
-	bits, what := eciLength, "an LTE cell"
-	full, node := p.ownColumn(colECI, colNCI), p.ownColumn(colENB, colGNB)
-	if rat == radio.NR {
-		bits, what = nciLength, "an NR cell"
-		full, node = p.ownColumn(colNCI, colECI), p.ownColumn(colGNB, colENB)
-	}
-	node, local := p.filled(node, colNode), p.filled(colLocal)
+	bits, what := identityOf(rat)
+	full, node, local := p.wholeColumn(rat), p.nodeColumn(rat), p.filled(colLocal)
+	p.unsplit = node == unused
 	if node != unused && local == unused && full == unused && !p.has(colLocal) && p.values[colCell] != "" {
 		return p.nodeAndCell(rat, node, bits, what), true
 	}
 	if full = p.filled(full, colCell); full != unused {
 		id = p.number(full, p.values[full], bits, what)
 	}
+	hasParts := node != unused && local != unused
 	switch {
-	case full == unused && (node == unused || local == unused):
-		p.fail(p.filled(node, local, colECI, colNCI, colENB, colGNB),
+	case full == unused && !hasParts:
+		p.fail(p.filled(node, local, p.filled(idColumns...)),
 			fmt.Errorf("is not enough to name %s; give its node id and local id, or its whole identity", what))
 	case full == unused:
-		id = p.join(rat, node, local)
+		id = p.join(rat, node, p.values[node], local, p.values[local])
 	case len(p.problems) > before:
-	case node != unused && local != unused:
+	case hasParts:
 		p.checkParts(rat, full, id, node, local)
 	case node != unused:
-		if !p.beginsWith(rat, id, node) {
+		if !p.beginsWith(rat, id, node, p.values[node]) {
 			p.disagree(full, node)
 		}
 	}
@@ -49,6 +58,22 @@ func (p *parser) cell(rat radio.RAT) (id uint64, named bool) {
 		}
 	}
 	return id, true
+}
+
+// wholeColumn returns the filled eci or nci column that counts for the row, or unused.
+func (p *parser) wholeColumn(rat radio.RAT) role {
+	if rat == radio.NR {
+		return p.ownColumn(colNCI, colECI)
+	}
+	return p.ownColumn(colECI, colNCI)
+}
+
+// nodeColumn returns the filled column of the node id that counts for the row, or unused.
+func (p *parser) nodeColumn(rat radio.RAT) role {
+	if rat == radio.NR {
+		return p.filled(p.ownColumn(colGNB, colENB), colNode)
+	}
+	return p.filled(p.ownColumn(colENB, colGNB), colNode)
 }
 
 // ownColumn returns the column for the row's RAT if it has a value. A file with only the other RAT's column uses it for both.
@@ -63,20 +88,20 @@ func (p *parser) ownColumn(own, other role) role {
 func (p *parser) nodeAndCell(rat radio.RAT, node role, bits int, what string) uint64 {
 	before := len(p.problems)
 	id := p.number(colCell, p.values[colCell], bits, what)
-	if len(p.problems) > before || p.beginsWith(rat, id, node) || len(p.problems) > before {
+	if len(p.problems) > before || p.beginsWith(rat, id, node, p.values[node]) || len(p.problems) > before {
 		return id
 	}
-	if id>>(nciLength-radio.MinGNBIDLength) != 0 {
+	if id>>maxLocalBits != 0 {
 		p.disagree(colCell, node)
 		return 0
 	}
-	return p.join(rat, node, colCell)
+	return p.join(rat, node, p.values[node], colCell, p.values[colCell])
 }
 
 func (p *parser) checkParts(rat radio.RAT, full role, id uint64, node, local role) {
 	before := len(p.problems)
-	localID := p.number(local, p.values[local], nciLength-radio.MinGNBIDLength, "a local id")
-	if !p.beginsWith(rat, id, node) && len(p.problems) == before {
+	localID := p.number(local, p.values[local], maxLocalBits, "a local id")
+	if !p.beginsWith(rat, id, node, p.values[node]) && len(p.problems) == before {
 		p.disagree(full, node)
 	} else if !isLocalPart(rat, localID, id) && len(p.problems) == before {
 		p.disagree(full, local)
@@ -91,9 +116,9 @@ func (p *parser) disagree(r, with role) {
 // localLengths returns the fewest and the most bits that a local id can have.
 func localLengths(rat radio.RAT) (least, most int) {
 	if rat == radio.NR {
-		return nciLength - radio.MaxGNBIDLength, nciLength - radio.MinGNBIDLength
+		return radio.NCILength - radio.MaxGNBIDLength, radio.NCILength - radio.MinGNBIDLength
 	}
-	return eciLength - enbIDLength, eciLength - enbIDLength
+	return radio.ECILength - radio.ENBIDLength, radio.ECILength - radio.ENBIDLength
 }
 
 func isLocalPart(rat radio.RAT, local, id uint64) bool {
@@ -106,43 +131,52 @@ func isLocalPart(rat radio.RAT, local, id uint64) bool {
 }
 
 // beginsWith reports whether id can be a cell of the row's node.
-func (p *parser) beginsWith(rat radio.RAT, id uint64, node role) bool {
+func (p *parser) beginsWith(rat radio.RAT, id uint64, column role, node string) bool {
 	least, most := localLengths(rat)
 	if rat == radio.NR {
 		if length := p.rowGNBLength(); length != 0 {
-			least, most = nciLength-length, nciLength-length
+			least, most = radio.NCILength-length, radio.NCILength-length
 		}
 	}
-	nodeID := p.number(node, p.values[node], radio.MaxGNBIDLength, "a node id")
+	nodeID := p.number(column, node, radio.MaxGNBIDLength, "a node id")
 	for bits := least; bits <= most; bits++ {
 		// A small gNB id would also match the top of a local id, so it needs its length.
-		if id>>bits == nodeID && (least == most || id>>most != 0) {
+		unmistakable := least == most || id>>most != 0
+		if id>>bits == nodeID && unmistakable {
+			if rat == radio.NR {
+				p.row.gnbLength = radio.NCILength - bits
+			}
 			return true
 		}
 	}
 	return false
 }
 
-func (p *parser) join(rat radio.RAT, node, local role) uint64 {
-	nodeBits, localBits, nodeName, localName := enbIDLength, eciLength-enbIDLength, "an eNB id", "an LTE local id"
+func (p *parser) join(rat radio.RAT, nodeColumn role, node string, localColumn role, local string) uint64 {
+	nodeBits, localBits, nodeName, localName := radio.ENBIDLength, radio.ECILength-radio.ENBIDLength, "an eNB id", "an LTE local id"
 	if rat == radio.NR {
 		before := len(p.problems)
-		if nodeBits = p.rowGNBLength(); nodeBits == 0 {
-			if len(p.problems) == before {
-				p.fail(node, errors.New("is a gNB id of unknown length; give the length in a gNodeBLength column, or set cellmap.gnb_id_length (--gnb-id-length)"))
-			}
+		switch nodeBits = p.rowGNBLength(); {
+		case len(p.problems) > before:
+			return 0
+		case nodeBits != 0:
+		case p.row.isChinese():
+			nodeBits, p.assumedLength = radio.UsualGNBIDLength, true
+		default:
+			p.fail(nodeColumn, errors.New("has a gNB id of unknown length; give the length in a gNodeBLength column, or set cellmap.gnb_id_length (--gnb-id-length)"))
 			return 0
 		}
-		localBits, nodeName, localName = nciLength-nodeBits, "this gNB id", "the local id of this gNB"
+		p.row.gnbLength = nodeBits
+		localBits, nodeName, localName = radio.NCILength-nodeBits, "this gNB id", "the local id of this gNB"
 	}
-	return p.number(node, p.values[node], nodeBits, nodeName)<<localBits | p.number(local, p.values[local], localBits, localName)
+	return p.number(nodeColumn, node, nodeBits, nodeName)<<localBits | p.number(localColumn, local, localBits, localName)
 }
 
 // rowGNBLength returns 0 if the length is unknown or bad.
 func (p *parser) rowGNBLength() int {
 	s := p.values[colGNBLength]
 	if s == "" {
-		return p.gnbLength
+		return p.settings.GNBIDLength
 	}
 	n, err := strconv.Atoi(decimal(s))
 	if err != nil || n < radio.MinGNBIDLength || n > radio.MaxGNBIDLength {

@@ -22,6 +22,16 @@ type fault struct {
 
 func (f fault) String() string { return f.place + ": " + f.text }
 
+// strictError refuses a map for its warnings.
+func strictError(warnings []string) error {
+	const why = "strict reading (cellmap.strict, --strict) refuses a map with a warning:"
+	if len(warnings) == 1 {
+		return fmt.Errorf("%s %s", why, warnings[0])
+	}
+	shown := warnings[:min(len(warnings), maxFaults)]
+	return fmt.Errorf("%s %d of %d follow\n%s", why, len(shown), len(warnings), strings.Join(shown, "\n"))
+}
+
 type faults []fault
 
 func (all faults) Error() string {
@@ -68,14 +78,20 @@ func (r *reader) conflict(c celltable.Conflict) fault {
 		where = fmt.Sprintf("line %d and %s: line %d", lines[0], names[1], lines[1])
 	}
 	what, cure := "cell", "correct or remove one of them"
+	key := c.Key.String()
 	switch c.Key.Kind() {
+	case celltable.Cell:
+		key += " (" + c.Key.Cell().Planned(c.Key.RAT(), r.GNBIDLength()) + ")"
+		if isLocalSized(c.Key.RAT(), c.Key.ID()) {
+			cure = "this looks like a local id, so add the column of the node id, or map your name for it to node_id in cellmap.columns"
+		}
 	case celltable.TAC:
+		key += fmt.Sprintf(" (%d)", c.Key.ID())
 		what, cure = "tracking area", "correct one of them, split a range that overlaps, or give the rows their cells"
 	case celltable.PLMN:
 		what, cure = "PLMN", "correct one of them, or give the rows their TACs or cells"
-	default:
 	}
 	a, b := r.Areas[c.Areas[0]], r.Areas[c.Areas[1]]
 	return fault{c.Lines[1], names[0], fmt.Sprintf("%s give one %s two areas: %s has area_code/region_code %s/%s and %s/%s; %s",
-		where, what, c.Key, a.Code, a.Region, b.Code, b.Region, cure)}
+		where, what, key, a.Code, a.Region, b.Code, b.Region, cure)}
 }

@@ -7,8 +7,10 @@ import (
 	"strings"
 )
 
+const absent = -1
+
 type column struct {
-	index  int // -1 if absent
+	index  int // or absent
 	header string
 	meaning
 }
@@ -16,20 +18,37 @@ type column struct {
 // layout is what a header row says.
 type layout struct {
 	columns  [roles]column
+	used     []role // in the order of the file
+	headers  []string
 	width    int
 	lastUsed int
 	canShift bool // a column of free text stands before one that is used
+
+	unknown  []string // headers
+	missing  []string // columns
 	problems []string
 }
 
+// given is what a sheet need not say, because a setting or its name does.
+type given struct{ rat, plmn, places bool }
+
 func (l *layout) has(oneOf ...role) bool {
-	return slices.ContainsFunc(oneOf, func(r role) bool { return l.columns[r].index >= 0 })
+	for _, r := range oneOf {
+		if l.columns[r].index != absent {
+			return true
+		}
+	}
+	return false
 }
 
-func (l *layout) hasCell() bool { return l.has(colCell, colECI, colNCI, colLocal) }
+func (l *layout) hasCGI() bool  { return l.has(colCGI, colECGI, colNCGI) }
+func (l *layout) hasNode() bool { return l.has(colNode, colENB, colGNB) }
+func (l *layout) hasCell() bool { return l.has(colCell, colECI, colNCI, colLocal) || l.hasCGI() }
+
+func (l *layout) tellsRAT() bool { return l.has(colRAT) || l.has(nrColumns...) || l.has(lteColumns...) }
 
 func (l *layout) roleAt(index int) role {
-	for r := colRAT; r < roles; r++ {
+	for _, r := range l.used {
 		if l.columns[r].index == index {
 			return r
 		}
@@ -37,67 +56,102 @@ func (l *layout) roleAt(index int) role {
 	return unused
 }
 
-var cellLike = regexp.MustCompile(`cell|cgi|^[en]?ci|[en]ci$|nodeb|^[eg]nb|小区|基站`)
+// idsBeyond returns the positions of the cell's columns that l reads and other does not.
+func (l *layout) idsBeyond(other *layout) (indexes []int) {
+	for _, r := range idColumns {
+		if l.has(r) && !other.has(r) {
+			indexes = append(indexes, l.columns[r].index)
+		}
+	}
+	return indexes
+}
 
-func (v vocabulary) layout(fields []string) *layout {
+// layout reads a header by the names of the tiers up to upTo.
+func (v vocabulary) layout(fields []string, upTo tier, g given) *layout {
 	l := &layout{width: len(fields)}
 	for r := range roles {
-		l.columns[r].index = -1
+		l.columns[r].index = absent
 	}
-	var unknown []string
-	suspect := ""
-	for i, field := range fields {
-		c := column{i, headerText(field), v.meaning(field)}
+	var twins [roles]*column
+	for i, m := range v.meanings(fields) {
+		c := column{i, headerText(fields[i]), m}
+		l.headers = append(l.headers, c.header)
 		switch old := l.columns[c.role]; {
-		case c.role == unused:
+		case c.role == unused, c.tier > upTo:
 			if !c.mapped && c.header != "" {
-				unknown = append(unknown, quote(c.header))
-				if cellLike.MatchString(fold(field)) {
-					suspect = c.header
-				}
+				l.unknown = append(l.unknown, c.header)
 			}
-		case old.index < 0, c.mapped && !old.mapped:
-			l.columns[c.role] = c
-		case c.mapped == old.mapped:
-			l.problem("columns %d (%s) and %d (%s) both mean %s; remove one, or map it to ignore in cellmap.columns", old.index+1, old.header, i+1, c.header, c.role)
+		case c.role.isPlace() && !g.places:
+		case old.index == absent, c.outranks(old.meaning):
+			l.columns[c.role], twins[c.role] = c, nil
+		case !old.outranks(c.meaning):
+			twins[c.role] = &c
 		}
 	}
-	used := 0
-	for _, c := range l.columns {
-		if c.index >= 0 {
-			used++
-			l.lastUsed = max(l.lastUsed, c.index)
+	if l.hasNode() && l.has(colLocal) && l.columns[colCell].tier != sureNames {
+		l.columns[colCell], twins[colCell] = column{index: absent}, nil
+	}
+	for r, twin := range twins {
+		if old := l.columns[r]; twin != nil {
+			l.problem("columns %d (%s) and %d (%s) both mean %s; remove one, or map it to ignore in cellmap.columns",
+				old.index+1, old.header, twin.index+1, twin.header, twin.role)
 		}
 	}
-	l.canShift = used <= l.lastUsed
-
-	cure := "add it, or map your name for it in cellmap.columns"
-	if len(unknown) > 0 {
-		cure += " (not recognised: " + strings.Join(unknown[:min(len(unknown), 12)], ", ") + ")"
-	}
-	need := func(ok bool, name string) {
-		if !ok {
-			l.problem("column %s is missing; %s", name, cure)
+	for r := range roles {
+		if l.has(r) {
+			l.used = append(l.used, r)
+			l.lastUsed = max(l.lastUsed, l.columns[r].index)
 		}
 	}
-	need(l.has(colRAT, colECI, colNCI, colENB, colGNB), "rat")
-	need(l.has(colMCC, colPLMN), "mcc (or plmn)")
-	need(l.has(colMNC, colPLMN), "mnc (or plmn)")
-	need(l.has(colTAC) || !l.has(colTACEnd), "tac")
-	switch node := l.has(colNode, colENB, colGNB); {
-	case node:
-		need(l.hasCell(), "cell_local_id, which goes with the node id,")
-	case l.has(colLocal):
-		need(l.has(colCell, colECI, colNCI), "node_id, which goes with the local id,")
-	case !l.hasCell() && suspect != "":
-		// Without it every row would be taken for a whole tracking area.
-		l.problem("column cell_id is missing, but %s may be it; map that to cell_id or to ignore in cellmap.columns", quote(suspect))
-	default:
-		need(l.hasCell() || l.has(colTAC), "cell_id (or tac)")
-	}
-	need(l.has(colArea), "area_code")
-	need(l.has(colRegion), "region_code")
+	slices.SortFunc(l.used, func(a, b role) int { return l.columns[a].index - l.columns[b].index })
+	l.canShift = len(l.used) <= l.lastUsed
+	l.findMissing(g)
 	return l
+}
+
+var cellLike = regexp.MustCompile(`cell|cgi|^[en]?ci|[en]ci$|nodeb|^[eg]nb|小区|基站`)
+
+func (l *layout) findMissing(g given) {
+	need := func(ok bool, name, otherCure string) {
+		if !ok {
+			short, _, _ := strings.Cut(name, ",")
+			l.missing = append(l.missing, short)
+			l.problem("column %s is missing; add it, %sor map your name for it in cellmap.columns%s", name, otherCure, l.describeUnknown())
+		}
+	}
+	need(l.tellsRAT() || g.rat, "rat", "put 4G or 5G in the sheet's name, set cellmap.rat (--rat), ")
+	switch {
+	case l.has(colPLMN), l.hasCGI():
+	case l.has(colMCC, colMNC):
+		need(l.has(colMCC) || g.plmn, "mcc (or plmn)", "")
+		need(l.has(colMNC) || g.plmn, "mnc (or plmn)", "")
+	default:
+		need(g.plmn, "plmn (or mcc and mnc)", "set cellmap.plmn (--plmn), ")
+	}
+	need(l.has(colTAC) || !l.has(colTACEnd), "tac", "")
+	suspect := slices.IndexFunc(l.unknown, func(header string) bool { return cellLike.MatchString(fold(header)) })
+	switch {
+	case l.hasNode():
+		need(l.hasCell(), "cell_local_id, which goes with the node id,", "")
+	case l.has(colLocal):
+		need(l.has(colCell, colECI, colNCI) || l.hasCGI(), "node_id, which goes with the local id,", "")
+	case !l.hasCell() && suspect >= 0:
+		// Without it every row would be taken for a whole tracking area.
+		l.missing = append(l.missing, "cell_id")
+		l.problem(`column cell_id is missing, but "%s" may be it; map that to cell_id or to ignore in cellmap.columns`, l.unknown[suspect])
+	default:
+		need(l.hasCell() || l.has(colTAC), "cell_id (or tac)", "")
+	}
+	if l.has(colCity) {
+		return
+	}
+	if g.places {
+		need(l.has(colArea) && l.has(colRegion), "city (or area_code and region_code)", "")
+		return
+	}
+	const byPlace = "give the codes of the places in cellmap.places (--places), "
+	need(l.has(colArea), "area_code", byPlace)
+	need(l.has(colRegion), "region_code", byPlace)
 }
 
 func (l *layout) problem(format string, args ...any) {
@@ -110,17 +164,25 @@ func headerText(field string) string {
 	return strings.Trim(quoted, `"`)
 }
 
-// adopt takes the bases from a second header row, such as a translation. It reports false if next is another layout.
-func (l *layout) adopt(next *layout) bool {
-	for r, c := range next.columns {
-		if old := l.columns[r]; c.index != old.index || c.base*old.base != 0 && c.base != old.base {
-			return false
+// inheritBases takes the bases from the header row above, such as a translation, unless that is another layout.
+func (l *layout) inheritBases(above *layout) {
+	for _, r := range above.used {
+		c, old := l.columns[r], above.columns[r]
+		if c.index != old.index || c.contradicts(old.meaning) {
+			return
 		}
 	}
-	for r, c := range next.columns {
-		l.columns[r].base = max(l.columns[r].base, c.base)
+	for _, r := range above.used {
+		l.columns[r].base = max(l.columns[r].base, above.columns[r].base)
 	}
-	return true
+}
+
+func (l *layout) describeUnknown() string {
+	const shown = 12
+	if len(l.unknown) == 0 {
+		return ""
+	}
+	return ` (not recognised: "` + strings.Join(l.unknown[:min(len(l.unknown), shown)], `", "`) + `")`
 }
 
 // describeBase says how numbers without 0x are read.
@@ -141,17 +203,19 @@ func (l *layout) describeBase(hex bool) string {
 	return name
 }
 
-// describeColumns says which headers were used, and for what where the header does not say it.
-func (l *layout) describeColumns() string {
-	var used []string
-	for index := range l.width {
+// describeColumns says which headers were used, and for what where the header does not say it, and which were not.
+func (l *layout) describeColumns() (used, ignored string) {
+	var read, others []string
+	for index, header := range l.headers {
 		switch r := l.roleAt(index); {
+		case header == "":
 		case r == unused:
-		case l.columns[r].header == r.String():
-			used = append(used, r.String())
+			others = append(others, header)
+		case header == r.String():
+			read = append(read, header)
 		default:
-			used = append(used, l.columns[r].header+"="+r.String())
+			read = append(read, header+"="+r.String())
 		}
 	}
-	return strings.Join(used, ", ")
+	return strings.Join(read, ", "), strings.Join(others, ", ")
 }

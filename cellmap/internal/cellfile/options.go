@@ -10,23 +10,51 @@ import (
 	"epsfb/internal/sheet"
 )
 
-// Options says how to read the files.
-type Options struct {
+// Input is a file and how to read it.
+type Input struct {
+	Path        string
 	Hex         bool
 	GNBIDLength int
 	Columns     map[string]string // a header, and the column that it means
 	Encoding    string
 	Sheets      []string
+	PLMN        string
+	RAT         string
+	Places      string
 }
 
-func (o *Options) check() (err error) {
-	if n := o.GNBIDLength; n != 0 && (n < radio.MinGNBIDLength || n > radio.MaxGNBIDLength) {
-		return fmt.Errorf("a gNB id has %d to %d bits, not %d", radio.MinGNBIDLength, radio.MaxGNBIDLength, n)
+// settings are an Input that has been checked.
+type settings struct {
+	Input
+	vocabulary vocabulary
+	plmns      []radio.PLMN
+	rat        radio.RAT
+	places     *places
+}
+
+func newSettings(in Input) (s *settings, err error) {
+	s = &settings{Input: in}
+	inRange := in.GNBIDLength >= radio.MinGNBIDLength && in.GNBIDLength <= radio.MaxGNBIDLength
+	if in.GNBIDLength != 0 && !inRange {
+		return nil, fmt.Errorf("a gNB id has %d to %d bits, not %d", radio.MinGNBIDLength, radio.MaxGNBIDLength, in.GNBIDLength)
 	}
-	if o.Encoding != "" {
-		o.Encoding, err = sheet.ParseEncoding(o.Encoding)
+	if in.Encoding != "" {
+		if s.Encoding, err = sheet.ParseEncoding(in.Encoding); err != nil {
+			return nil, err
+		}
 	}
-	return err
+	if in.PLMN != "" {
+		if s.plmns, err = ParsePLMNs(in.PLMN); err != nil {
+			return nil, err
+		}
+	}
+	if in.RAT != "" {
+		if s.rat, err = ParseRAT(in.RAT); err != nil {
+			return nil, err
+		}
+	}
+	s.vocabulary, err = newVocabulary(in.Columns)
+	return s, err
 }
 
 // ParseBase reports whether s names the hexadecimal base.
@@ -43,7 +71,7 @@ func ParseBase(s string) (hex bool, err error) {
 // MapColumn adds a header and the column that it means to columns. They may come in either order,
 // unless the header is itself the name of a column: then it comes first.
 func MapColumn(columns map[string]string, header, column string) error {
-	if !isColumnName(column) && isColumnName(header) {
+	if isReversed(header, column) {
 		header, column = column, header
 	}
 	if _, twice := columns[header]; twice {
@@ -56,6 +84,17 @@ func MapColumn(columns map[string]string, header, column string) error {
 	}
 	columns[header] = column
 	return nil
+}
+
+// isReversed reports whether the column comes first. Names such as city and cgi are as likely to be the header, so they
+// count as the column only beside a name that is none.
+func isReversed(first, second string) bool {
+	isSure := func(name string) bool { return isColumnName(name) && usualNames[fold(name)].tier == sureNames }
+	if isSure(first) {
+		return !isSure(second)
+	}
+	_, known := usualNames[fold(second)]
+	return isColumnName(first) && !known && second != unused.String()
 }
 
 // isColumnName accepts only a column's own name, not the other headers that mean it.

@@ -9,69 +9,120 @@ import (
 	"epsfb/internal/radio"
 )
 
-const (
-	enbIDLength = 20
-	eciLength   = 28
-	nciLength   = 36
-)
-
 // row is one line of a map.
 type row struct {
 	rat         radio.RAT // or bothRATs
-	plmn        radio.PLMN
+	plmns       []radio.PLMN
 	kind        celltable.Kind
 	first, last uint64 // the cell, or the range of TACs
 	tac         radio.TAC
+	gnbLength   int // if the cell was joined with one
 	area        Area
 }
+
+func (r *row) isChinese() bool { return len(r.plmns) > 0 && r.plmns[0].MCC() == china }
 
 // problem is a fault in one row.
 type problem struct {
 	role role
 	text string
+	once bool // many rows have it, and they would crowd out the other faults
 }
 
 // parser reads rows under one header.
 type parser struct {
 	*layout
-	hex       bool
-	gnbLength int
+	settings *settings
+	hint     hint
 
-	values   [roles]string
-	problems []problem
+	// Of the whole sheet.
+	tookHint   bool
+	placesSeen map[placeName]Area
+	byCity     []string // districts that took the area of their city
+
+	// Of the last row.
+	row           row
+	values        [roles]string
+	global        global
+	joined, apart []radio.PLMN // from the plmn column, and from mcc and mnc
+	anyTAC        bool         // it says that it covers the whole network
+	unsplit       bool         // its cell is a whole identity, and no node id confirms it
+	assumedLength bool
+	problems      []problem
 }
+
+func newParser(s *settings, h hint) parser {
+	return parser{settings: s, hint: h, placesSeen: map[placeName]Area{}}
+}
+
+func (p *parser) use(l *layout) { p.layout, p.values = l, [roles]string{} }
 
 func (p *parser) fail(r role, err error) {
 	text := err.Error()
 	if v := p.values[r]; v != "" {
 		text = quote(v) + " " + text
 	}
-	p.problems = append(p.problems, problem{r, text})
+	p.problems = append(p.problems, problem{role: r, text: text})
 }
 
-// parse returns a row that is valid only if p.problems is empty.
-func (p *parser) parse(fields []string) row {
+// parse returns a row that is valid until the next, and only if p.problems is empty.
+func (p *parser) parse(fields []string) *row {
 	p.problems = p.problems[:0]
-	for r := range p.columns {
+	p.row, p.global, p.unsplit, p.assumedLength = row{}, global{}, false, false
+	for _, r := range p.used {
 		p.values[r] = ""
-		if i := p.columns[r].index; i >= 0 && i < len(fields) {
+		if i := p.columns[r].index; i < len(fields) {
 			p.values[r] = clean(fields[i])
 		}
 	}
-	var r row
+	if p.anyTAC = isAny(p.values[colTAC]); p.anyTAC {
+		p.values[colTAC] = ""
+	}
+	r := &p.row
 	var ok bool
 	r.rat, ok = p.rat()
-	r.plmn = p.plmn()
+	before := len(p.problems)
+	if p.global = p.readGlobal(r.rat); len(p.problems) > before {
+		return r
+	}
+	r.plmns = p.plmns()
 	if ok {
-		p.place(&r)
+		p.place(r)
 	}
-	r.area = Area{decimal(p.values[colArea]), decimal(p.values[colRegion])}
-	if r.plmn.MCC() == china {
-		r.area = Area{restoreArea(r.area.Code), restoreRegion(r.area.Region)}
-	}
-	p.checkCode(colArea, r.area.Code)
-	p.checkCode(colRegion, r.area.Region)
+	r.area = p.area(r.isChinese())
 	return r
+}
+
+func isAny(s string) bool { return len(s) == len("any") && strings.EqualFold(s, "any") }
+
+// area takes the row's own codes, and those of its place if it lacks one.
+func (p *parser) area(chinese bool) Area {
+	own := Area{decimal(p.values[colArea]), decimal(p.values[colRegion])}
+	area := own
+	lacksCode := own.Code == "" || own.Region == ""
+	if lacksCode && p.has(colCity) {
+		var ok bool
+		if area, ok = p.areaOfPlace(); !ok {
+			return Area{}
+		}
+	}
+	if chinese {
+		own, area = own.WithChineseZeros(), area.WithChineseZeros()
+	}
+	p.checkCode(colArea, own.Code, area.Code)
+	p.checkCode(colRegion, own.Region, area.Region)
+	return area
+}
+
+func (p *parser) checkCode(r role, own, code string) {
+	if own != "" && own != code {
+		p.fail(r, fmt.Errorf("disagrees with %s, which gives this place %s; correct one of them", p.settings.places.path, code))
+	} else if err := checkSheetCode(code); err != nil {
+		if !p.has(r) {
+			r = colCity
+		}
+		p.fail(r, err)
+	}
 }
 
 // filled returns the first of the columns that has a value, or unused.
@@ -82,68 +133,6 @@ func (p *parser) filled(among ...role) role {
 		}
 	}
 	return unused
-}
-
-func (p *parser) rat() (radio.RAT, bool) {
-	noCell := p.filled(colCell, colECI, colNCI, colNode, colENB, colGNB, colLocal) == unused
-	if p.values[colRAT] == "" && noCell && p.values[colTAC] == "" && p.has(colRAT) {
-		return bothRATs, true
-	}
-	if p.has(colRAT) {
-		rat, err := parseRAT(p.values[colRAT])
-		if err == nil && rat == bothRATs && !noCell {
-			err = errors.New("cannot be the RAT of a cell; write NR or LTE")
-		}
-		if err != nil {
-			p.fail(colRAT, err)
-		}
-		return rat, err == nil
-	}
-	nr, lte := p.has(colNCI, colGNB), p.has(colECI, colENB)
-	if nr && lte {
-		nr, lte = p.filled(colNCI, colGNB) != unused, p.filled(colECI, colENB) != unused
-	}
-	if nr == lte {
-		p.fail(unused, errors.New("nothing tells whether the row is NR or LTE; add a rat column"))
-		return 0, false
-	}
-	if nr {
-		return radio.NR, true
-	}
-	return radio.LTE, true
-}
-
-func (p *parser) plmn() radio.PLMN {
-	var joined radio.PLMN
-	var err error
-	if p.values[colPLMN] != "" || !p.has(colMCC) || !p.has(colMNC) {
-		if joined, err = parsePLMN(p.values[colPLMN]); err != nil {
-			p.fail(colPLMN, err)
-		}
-		if p.values[colMCC] == "" || p.values[colMNC] == "" {
-			return joined
-		}
-	}
-	mcc, err := parseMCC(p.values[colMCC])
-	if err != nil {
-		p.fail(colMCC, err)
-	}
-	plmn, err := parseMNC(mcc, p.values[colMNC])
-	switch {
-	case err != nil:
-		p.fail(colMNC, err)
-	case joined == 0:
-		return plmn
-	case joined.MCC() != mcc || joined.MNC() != plmn.MNC():
-		p.fail(colPLMN, fmt.Errorf("disagrees with the MCC and MNC, %s; correct one of them", plmn))
-	}
-	return joined
-}
-
-func (p *parser) checkCode(r role, code string) {
-	if err := CheckCode(code); err != nil {
-		p.fail(r, err)
-	}
 }
 
 // place reads what the row covers.
@@ -207,7 +196,10 @@ func cutRange(s string) (from, to string, ok bool) {
 }
 
 func (p *parser) isHex(r role) bool {
-	return p.columns[r].base == 16 || p.columns[r].base == 0 && p.hex
+	if base := p.columns[r].base; base != 0 {
+		return base == 16
+	}
+	return p.settings.Hex
 }
 
 // number reads s, which is all or part of column r.

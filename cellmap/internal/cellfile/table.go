@@ -16,43 +16,48 @@ import (
 // table reads one sheet: what stands above the header, the header, and the rows.
 type table struct {
 	*reader
-	file   *File
-	sheet  sheet.Sheet
-	source Source
-	parser parser // has no layout until the header is found
+	settings *settings
+	file     *File
+	sheet    sheet.Sheet
+	hint     hint
+	source   Source
 
-	line        int
-	above       []sheet.Record
-	justHeaded  bool // no row has come since the header
-	firstWidth  int
-	largestCell uint64
-	cells       int
-	warned      map[string]bool
-	passedOver  faults // why a sheet was not taken for a map; they count only if no sheet is one
+	header     header
+	parser     parser // has no layout until the header is found
+	second     parser // for header.second
+	secondIDs  []int  // the columns of ids that only second reads
+	usedSecond bool
+
+	line       int
+	above      []sheet.Record
+	justHeaded bool // no row has come since the header
+	firstWidth int
+	olderRATs  int // rows that were left out
+	doubts     [doubts]doubtful
+	reported   map[string]bool // problems that are told only once
+	skipped    bool
+	passedOver faults // why a sheet was not taken for a map; they count only if no sheet is one
 }
 
-func newTable(r *reader, file *File, s sheet.Sheet) *table {
-	name := file.Path
-	if s.Name() != "" {
-		name += ": sheet " + quote(s.Name())
+func sheetName(path string, s sheet.Sheet) string {
+	if s.Name() == "" {
+		return path
 	}
+	return path + ": sheet " + quote(s.Name())
+}
+
+func newTable(r *reader, set *settings, file *File, s sheet.Sheet) *table {
+	hint := findHint(set.rat, file.Path, s.Name())
 	return &table{
-		reader: r, file: file, sheet: s, warned: map[string]bool{},
-		source: Source{Name: name, linesBefore: r.lines},
-		parser: parser{hex: r.options.Hex, gnbLength: r.options.GNBIDLength},
+		reader: r, settings: set, file: file, sheet: s, hint: hint, reported: map[string]bool{},
+		source: Source{Name: sheetName(file.Path, s), linesBefore: r.lines},
+		parser: newParser(set, hint), second: newParser(set, hint),
 	}
 }
 
 func (t *table) read(ctx context.Context) error {
-	defer func() {
-		t.lines += uint32(t.line)
-		if t.parser.layout != nil {
-			t.source.Format, t.source.Base = t.sheet.Format(), t.parser.describeBase(t.options.Hex)
-			t.source.Columns = t.parser.describeColumns()
-			t.file.Rows += t.source.Rows
-			t.Sources = append(t.Sources, t.source)
-		}
-	}()
+	const linesBetweenLooks = 4096
+	defer t.finish()
 	for t.parser.layout != nil || t.line < sheet.HeadLines {
 		record, err := t.sheet.Next()
 		if errors.Is(err, io.EOF) {
@@ -66,35 +71,65 @@ func (t *table) read(ctx context.Context) error {
 			return errStop
 		}
 		t.record(record)
-		if len(t.faults) > maxFaults || t.line%4096 == 0 && ctx.Err() != nil {
+		if t.skipped {
+			t.warnNotRead("the map is refused with it (" + t.skipReason + ")")
+			return nil
+		}
+		cancelled := t.line%linesBetweenLooks == 0 && ctx.Err() != nil
+		if len(t.faults) > maxFaults || cancelled {
 			return errStop
 		}
 	}
 	if t.parser.layout == nil {
 		t.noHeader()
-	} else if t.cells > 0 && t.largestCell < 256 {
-		t.Warnings = append(t.Warnings, t.source.Name+": every cell identity is below 256; if these are local ids, add the node id column")
 	}
 	return nil
 }
 
-func (t *table) place(line int, column role) string {
+// finish records how the sheet was read.
+func (t *table) finish() {
+	t.lines += uint32(t.line)
+	l := t.parser.layout
+	if l == nil {
+		return
+	}
+	if t.usedSecond && t.second.layout != nil {
+		l = t.second.layout
+	}
+	t.source.Format, t.source.Base = t.sheet.Format(), l.describeBase(t.settings.Hex)
+	t.source.Columns, t.source.Ignored = l.describeColumns()
+	if t.parser.tookHint || t.second.tookHint {
+		t.note(fmt.Sprintf("the RAT is %s, by %s", t.hint.rat, t.hint.from))
+	}
+	if t.olderRATs > 0 {
+		t.note(fmt.Sprintf("rows of other RATs left out: %d", t.olderRATs))
+	}
+	if districts := slices.Compact(slices.Sorted(slices.Values(append(t.parser.byCity, t.second.byCity...)))); len(districts) > 0 {
+		t.note("districts that take the codes of their city: " + strings.Join(districts, ", "))
+	}
+	t.reportDoubts()
+	t.file.Rows += t.source.Rows
+	t.Sources = append(t.Sources, t.source)
+}
+
+func (t *table) note(text string) {
+	if t.source.Notes != "" {
+		t.source.Notes += "\n"
+	}
+	t.source.Notes += text
+}
+
+func (t *table) place(line int, column role) string { return t.placeIn(t.parser.layout, line, column) }
+
+func (t *table) placeIn(l *layout, line int, column role) string {
 	if column == unused {
 		return fmt.Sprintf("%s: line %d", t.source.Name, line)
 	}
-	return fmt.Sprintf("%s: line %d, column %s", t.source.Name, line, t.parser.columns[column].header)
+	return fmt.Sprintf("%s: line %d, column %s", t.source.Name, line, l.columns[column].header)
 }
 
 func (t *table) fault(line int, column role, text string) {
 	t.faults = append(t.faults, fault{t.lines + uint32(line), t.place(line, column), text})
-}
-
-// warn reports only the first of each kind in a sheet.
-func (t *table) warn(column role, format string, args ...any) {
-	if !t.warned[format] {
-		t.warned[format] = true
-		t.Warnings = append(t.Warnings, t.place(t.line, column)+": "+fmt.Sprintf(format, args...))
-	}
 }
 
 var (
@@ -110,6 +145,11 @@ func isComment(fields []string) bool {
 
 func isFilled(field string) bool { return clean(field) != "" }
 
+func isTotal(r sheet.Record) bool {
+	filled := slices.DeleteFunc(slices.Clone(r.Fields), func(f string) bool { return !isFilled(f) })
+	return len(filled) > 0 && len(filled) <= 2 && total.MatchString(clean(filled[0]))
+}
+
 func (t *table) record(r sheet.Record) {
 	switch {
 	case !slices.ContainsFunc(r.Fields, isFilled):
@@ -117,7 +157,9 @@ func (t *table) record(r sheet.Record) {
 		t.seekHeader(r)
 	case isComment(r.Fields):
 		if t.parser.roleAt(0) == unused && t.wouldBeRow(r) {
-			t.warn(unused, "this begins with # and was skipped as a comment, but it reads as a row; if it is one, remove the #")
+			t.warn(doubtComment, "", func() string {
+				return "this begins with # and was skipped as a comment, but it reads as a row; if it is one, remove the #"
+			})
 		}
 	default:
 		t.row(r)
@@ -129,96 +171,91 @@ func (t *table) wouldBeRow(r sheet.Record) bool {
 	return len(t.parser.problems) == 0
 }
 
-func (t *table) seekHeader(r sheet.Record) {
-	l := t.vocabulary.layout(r.Fields)
-	if len(l.problems) > 0 {
-		r.Fields = slices.Clone(r.Fields)
-		t.above = append(t.above, r)
-		return
-	}
-	// A header in a comment serves only until a real one comes.
-	t.parser.layout, t.justHeaded = l, !isComment(r.Fields)
-	for _, title := range t.above {
-		if !isComment(title.Fields) && t.wouldBeRow(title) {
-			t.fault(title.Line, unused, fmt.Sprintf("this row stands above the header on line %d; move the header to the top", r.Line))
-			break
-		}
-	}
-	t.above = nil
-}
-
-// noHeader explains the row that came nearest to being one.
-func (t *table) noHeader() {
-	if len(t.above) == 0 && t.line < sheet.HeadLines {
-		return
-	}
-	var nearest sheet.Record
-	best := 0
-	for _, r := range t.above {
-		if score := t.vocabulary.score(r.Fields); score > best {
-			nearest, best = r, score
-		}
-	}
-	found := faults{{t.lines, t.source.Name, fmt.Sprintf(
-		"no header in the first %d lines; begin with rat,mcc,mnc,tac,cell_id,area_code,region_code, or map your names in cellmap.columns", sheet.HeadLines)}}
-	l := t.vocabulary.layout(nearest.Fields)
-	if best > 0 {
-		found = nil
-		for _, text := range l.problems {
-			found = append(found, fault{t.lines + uint32(nearest.Line), t.place(nearest.Line, unused), text})
-		}
-	}
-	// A workbook may have notes or a list of areas beside the map, but a sheet of cells must not be dropped.
-	if t.sheet.Name() == "" || len(t.options.Sheets) > 0 || best >= 2 && (l.hasCell() || l.has(colTAC)) {
-		t.faults = append(t.faults, found...)
-		return
-	}
-	t.passedOver = found
-	t.Warnings = append(t.Warnings, t.source.Name+": not read, because it has no cell map header")
-}
-
 func (t *table) row(r sheet.Record) {
-	p := &t.parser
-	if last := p.width - 1; last < len(r.Fields) && last == p.lastUsed {
+	if last := t.parser.width - 1; last < len(r.Fields) && last == t.parser.lastUsed {
 		if value, _, ok := strings.Cut(r.Fields[last], " #"); ok {
 			r.Fields, r.Unended = append(r.Fields[:last], value), false
 		}
 	}
-	row := p.parse(r.Fields)
-	if len(p.problems) > 0 && (t.laterHeader(r) || t.isTotal(r)) {
+	p, row := t.parse(r.Fields)
+	if len(p.problems) > 0 && t.isNoRow(r) {
 		return
 	}
 	t.justHeaded = false
-	if !t.fitsHeader(r) {
+	if !t.fitsHeader(r, len(p.problems) > 0) {
 		return
 	}
 	if len(p.problems) > 0 {
-		for _, problem := range p.problems {
-			t.fault(r.Line, problem.role, problem.text)
-		}
+		t.reportProblems(p)
 		return
 	}
-	if t.add(row, t.lines+uint32(r.Line)) && row.plmn.MCC() == china && !isChineseAreaCode(row.area.Code) {
-		t.warn(colArea, "%s is not shaped like a Chinese area code (010, 02x, 03xx to 09xx)", row.area.Code)
+	t.review(p, row, r.Fields)
+	if isNewArea := t.add(row, t.lines+uint32(r.Line)); isNewArea && row.isChinese() {
+		t.reviewChineseArea(p, row.area)
 	}
-	t.source.Rows++
-	if row.kind == celltable.Cell {
-		t.cells++
-		t.largestCell = max(t.largestCell, row.first)
-	}
-	for column := range p.values {
+	t.source.Rows += len(row.plmns)
+	for _, column := range p.used {
 		t.file.widths[column] = max(t.file.widths[column], len(p.values[column]))
 	}
 	if r.Unended {
 		column := p.roleAt(len(r.Fields) - 1)
-		if t.file.tail = newTail(t.place(r.Line, column), row, column, p.values[column]); len(r.Fields) <= p.lastUsed {
-			t.file.tail = &tail{place: t.place(r.Line, unused), row: row, role: p.roleAt(p.lastUsed)}
+		t.file.tail = newTail(t.placeIn(p.layout, r.Line, column), *row, column, p.values[column])
+		if len(r.Fields) <= p.lastUsed {
+			t.file.tail = &tail{place: t.place(r.Line, unused), row: *row, role: p.roleAt(p.lastUsed)}
 		}
 	}
 }
 
+// parse reads a row by the first layout, and by the second if the first finds no whole cell and the second has more to
+// go by. It returns the parser whose reading counts.
+func (t *table) parse(fields []string) (*parser, *row) {
+	first := t.parser.parse(fields)
+	if t.second.layout == nil {
+		return &t.parser, first
+	}
+	valid := len(t.parser.problems) == 0
+	if valid && first.kind == celltable.Cell && !t.parser.looksLocal(first) {
+		return &t.parser, first
+	}
+	if !slices.ContainsFunc(t.secondIDs, func(i int) bool { return i < len(fields) && isFilled(fields[i]) }) {
+		return &t.parser, first
+	}
+	second := t.second.parse(fields)
+	if valid && len(t.second.problems) > 0 {
+		problem := t.second.problems[0]
+		t.warn(doubtUnreadID, t.second.columns[problem.role].header, func() string {
+			return "the row is read without some columns that look like ids, because " + problem.text
+		})
+		return &t.parser, first
+	}
+	t.usedSecond = true
+	return &t.second, second
+}
+
+// isNoRow explains a line that has problems as a row.
+func (t *table) isNoRow(r sheet.Record) bool {
+	if isOlderRAT(t.parser.values[colRAT]) && isOpenCellID(t.header.fields) {
+		t.olderRATs++
+		return true
+	}
+	isHeader := !slices.ContainsFunc(t.parser.used, func(r role) bool { return isDigits(t.parser.values[r]) }) && t.laterHeader(r)
+	return isHeader || isTotal(r)
+}
+
+func (t *table) reportProblems(p *parser) {
+	for _, problem := range p.problems {
+		if problem.once {
+			if t.reported[problem.text] {
+				continue
+			}
+			t.reported[problem.text] = true
+		}
+		t.faults = append(t.faults, fault{t.lines + uint32(t.line), t.placeIn(p.layout, t.line, problem.role), problem.text})
+	}
+}
+
 // fitsHeader catches a delimiter inside an unquoted name, which moves every later value into the wrong column.
-func (t *table) fitsHeader(r sheet.Record) bool {
+func (t *table) fitsHeader(r sheet.Record, hasProblems bool) bool {
 	if t.firstWidth == 0 {
 		t.firstWidth = len(r.Fields)
 	}
@@ -226,31 +263,39 @@ func (t *table) fitsHeader(r sheet.Record) bool {
 	if t.sheet.Name() != "" || len(r.Fields) == p.width {
 		return true
 	}
-	switch long := len(r.Fields) > p.width; {
-	case long && (slices.ContainsFunc(r.Fields[p.width:], isFilled) || p.canShift && len(r.Fields) != t.firstWidth):
-		t.fault(r.Line, unused, fmt.Sprintf("the row has %d fields and the header %d; put quotes around a value that holds the delimiter, and give every column a header", len(r.Fields), p.width))
-	case len(r.Fields) <= p.lastUsed && len(p.problems) > 0:
-		t.fault(r.Line, p.roleAt(p.lastUsed), fmt.Sprintf("is missing: the row has %d fields and the header %d; complete the row, or copy the file again if it is cut short", len(r.Fields), p.width))
-	default:
-		return true
+	if len(r.Fields) > p.width {
+		mayBeShifted := p.canShift && len(r.Fields) != t.firstWidth
+		overflows := mayBeShifted || slices.ContainsFunc(r.Fields[p.width:], isFilled)
+		if overflows && !p.isFromUnmappedList(r.Fields) {
+			t.fault(r.Line, unused, fmt.Sprintf("the row has %d fields and the header %d; put quotes around a value that holds the delimiter, and give every column a header", len(r.Fields), p.width))
+			return false
+		}
 	}
-	return false
-}
-
-// laterHeader follows a header that is translated on the next row, or repeated where files were joined.
-func (t *table) laterHeader(r sheet.Record) bool {
-	l := t.vocabulary.layout(r.Fields)
-	if len(l.problems) > 0 {
+	if len(r.Fields) <= p.lastUsed && hasProblems {
+		t.fault(r.Line, p.roleAt(p.lastUsed), fmt.Sprintf("is missing: the row has %d fields and the header %d; complete the row, or copy the file again if it is cut short", len(r.Fields), p.width))
 		return false
 	}
-	if !t.justHeaded || !t.parser.adopt(l) {
-		t.parser.layout, t.firstWidth = l, 0
-	}
-	t.justHeaded = true
 	return true
 }
 
-func (t *table) isTotal(r sheet.Record) bool {
-	filled := slices.DeleteFunc(slices.Clone(r.Fields), func(f string) bool { return !isFilled(f) })
-	return len(filled) > 0 && len(filled) <= 2 && total.MatchString(clean(filled[0]))
+var unmappedColumns = []role{colRAT, colMCC, colMNC, colTAC, colCell, colArea, colRegion}
+
+// isFromUnmappedList knows a row of /unmapped.csv, which ends in a count and the ids in decimal. Nothing can have
+// shifted it: it has no free text, and its ids have 0x, so they have no thousands separators.
+func (p *parser) isFromUnmappedList(fields []string) bool {
+	if p.canShift || !slices.Equal(p.used, unmappedColumns) {
+		return false
+	}
+	for _, id := range [...]string{p.values[colTAC], p.values[colCell]} {
+		if id != "" && !hasHexPrefix(id) {
+			return false
+		}
+	}
+	rest := fields[len(unmappedColumns):]
+	switch len(rest) {
+	case 1, 4:
+		return p.filled(colTAC, colCell) != unused && !slices.ContainsFunc(rest, func(f string) bool { return isFilled(f) && !isNumber(f) })
+	default:
+		return false
+	}
 }

@@ -33,7 +33,11 @@ func clean(s string) string {
 }
 
 func trim(s string) string {
-	return strings.TrimFunc(s, func(r rune) bool { return unicode.IsSpace(r) || r > unicode.MaxASCII && unicode.Is(unicode.Cf, r) })
+	return strings.TrimFunc(s, func(r rune) bool { return unicode.IsSpace(r) || isInvisible(r) })
+}
+
+func isInvisible(r rune) bool {
+	return r > unicode.MaxASCII && unicode.Is(unicode.Cf, r)
 }
 
 func isDigits(s string) bool {
@@ -52,7 +56,8 @@ func whole(s string) string {
 			continue
 		}
 		fraction := s[i+1:]
-		if isDigits(s[:i]) && fraction != "" && strings.Trim(fraction, "0") == "" && (len(fraction) != 3 || i > 3) {
+		mayBeThousands := len(fraction) == 3 && i <= 3
+		if isDigits(s[:i]) && fraction != "" && strings.Trim(fraction, "0") == "" && !mayBeThousands {
 			return s[:i]
 		}
 		break
@@ -62,7 +67,10 @@ func whole(s string) string {
 
 // decimal is whole, and also turns 4.60E+02 into 460: with every digit written out, nothing was lost.
 func decimal(s string) string {
-	if len(s) < 4 || s[1] != '.' && s[1] != ',' && s[1]|0x20 != 'e' {
+	if len(s) < len("1E+1") {
+		return whole(s)
+	}
+	if s[1] != '.' && s[1] != ',' && s[1]|0x20 != 'e' {
 		return whole(s)
 	}
 	if m := scientific.FindStringSubmatch(s); m != nil && !strings.Contains(s, "-") {
@@ -124,31 +132,6 @@ func notA(what, s, cure string) error {
 	return fmt.Errorf("is not a %s; %s", what, cure)
 }
 
-// bothRATs is a row that covers NR and LTE alike.
-const bothRATs = radio.UnknownRAT
-
-var ratNames = map[string]radio.RAT{
-	"nr": radio.NR, "5g": radio.NR, "5gnr": radio.NR, "nr5g": radio.NR, "5gsa": radio.NR, "3gppnr": radio.NR,
-	"nrfdd": radio.NR, "nrtdd": radio.NR, "3gppnrfdd": radio.NR, "3gppnrtdd": radio.NR,
-	"lte": radio.LTE, "4g": radio.LTE, "4glte": radio.LTE, "eutran": radio.LTE, "eutra": radio.LTE, "3gppeutran": radio.LTE,
-	"ltefdd": radio.LTE, "ltetdd": radio.LTE, "fddlte": radio.LTE, "tddlte": radio.LTE, "tdlte": radio.LTE,
-	"3gppeutranfdd": radio.LTE, "3gppeutrantdd": radio.LTE,
-	"any": bothRATs,
-}
-
-func parseRAT(s string) (radio.RAT, error) {
-	switch s {
-	case "NR", "5G":
-		return radio.NR, nil
-	case "LTE", "4G":
-		return radio.LTE, nil
-	}
-	if rat, ok := ratNames[fold(s)]; ok {
-		return rat, nil
-	}
-	return 0, notA("RAT that epsfb serves", s, "write NR, 5G, LTE, 4G or E-UTRAN, and leave 2G and 3G cells out")
-}
-
 func parseMCC(s string) (int, error) {
 	if s = decimal(s); !isDigits(s) || len(s) > 3 {
 		return 0, notA("mobile country code", s, "write three digits")
@@ -179,7 +162,7 @@ func parseMNC(mcc int, s string) (radio.PLMN, error) {
 
 func parsePLMN(s string) (radio.PLMN, error) {
 	s = decimal(s)
-	if isDigits(s) && (len(s) == 5 || len(s) == 6) {
+	if isDigits(s) && len(s) >= len("46001") && len(s) <= len("310410") {
 		mcc, _ := strconv.Atoi(s[:3])
 		mnc, _ := strconv.Atoi(s[3:])
 		plmn, _ := radio.NewPLMN(mcc, mnc, len(s)-3) // in range by their lengths
@@ -191,47 +174,4 @@ func parsePLMN(s string) (radio.PLMN, error) {
 		}
 	}
 	return 0, notA("PLMN", s, "write it as 46001 or 460-01, with any leading zeros")
-}
-
-// CheckCode reports whether s can be an area or region code. It must stand as one label of a host name
-// (RFC 1123 clause 2.1), so it can never add a parameter or a line to a SIP header.
-func CheckCode(s string) error {
-	ok := s != "" && len(s) <= 63 && s[0] != '-' && s[len(s)-1] != '-'
-	for i := range len(s) {
-		ok = ok && (s[i] >= '0' && s[i] <= '9' || s[i]|0x20 >= 'a' && s[i]|0x20 <= 'z' || s[i] == '-')
-	}
-	switch {
-	case !ok && scientific.MatchString(s):
-		return errRounded
-	case !ok:
-		return notA("code that could stand in a host name", s, "use up to 63 letters, digits and inner hyphens")
-	case s[0] > '9':
-		switch strings.ToLower(s) {
-		case "null", "nan", "none", "tbd":
-			return errors.New("stands for a missing value; fill in the code or remove the row")
-		}
-	}
-	return nil
-}
-
-// In China an area code begins with the trunk prefix 0, and a region code has three digits.
-const china = 460
-
-func restoreArea(s string) string {
-	if isDigits(s) && s[0] != '0' {
-		return "0" + s
-	}
-	return s
-}
-
-func restoreRegion(s string) string {
-	if isDigits(s) && len(s) < 3 {
-		return "000"[len(s):] + s
-	}
-	return s
-}
-
-// isChineseAreaCode accepts 010, 02x and 03xx to 09xx. None of these begins with another.
-func isChineseAreaCode(s string) bool {
-	return isDigits(s) && s[0] == '0' && (s == "010" || len(s) == 3 && s[1] == '2' || len(s) == 4 && s[1] >= '3')
 }

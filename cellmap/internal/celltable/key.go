@@ -54,6 +54,9 @@ func (k Key) PLMN() radio.PLMN { return radio.PLMN(k >> plmnShift & (1<<22 - 1))
 // ID returns the cell identity or the TAC, and 0 for a PLMN.
 func (k Key) ID() uint64 { return uint64(k) & (1<<plmnShift - 1) }
 
+// Cell returns the cell of a key of that kind.
+func (k Key) Cell() radio.CGI { return radio.CGI{PLMN: k.PLMN(), ID: radio.CellID(k.ID())} }
+
 func (k Key) String() string {
 	switch k.Kind() {
 	case Cell:
