@@ -33,7 +33,7 @@ func WriteDiff(w io.Writer, from, to *Map) (int, error) {
 	_ = out.Write([]string{ // Error reports a failed write
 		"rat", "mcc", "mnc", "tac", "cell_id",
 		"old_area_code", "old_region_code", "old_match", "new_area_code", "new_region_code", "new_match",
-		"tac_decimal", "node_decimal", "local_decimal",
+		"decimal_tac", "decimal_node", "decimal_local",
 	})
 	gnbIDLength := to.GNBIDLength()
 	if len(to.data.GNBIDLengths) == 0 {

@@ -28,6 +28,7 @@ dialplan:
 
 cellmap:
   file: cells.csv                 # relative to this file
+  strict: true                    # refuse a map that has a warning
 
 pani:
   sbc_domain: psbc15.{area_code}.{region_code}.js.ims.example.org

@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"io"
-	"os"
 	"slices"
 
 	"epsfb/cellmap"
@@ -43,7 +42,7 @@ func cellmapDiffCommand(args []string, stdout, stderr io.Writer) error {
 		name:     "cellmap diff",
 		synopsis: "OLD NEW",
 		about: "Print, as CSV, each cell, tracking area and PLMN whose area would change if NEW replaced OLD.\n" +
-			"If OLD is one of several files in the configuration, the others count on both sides.\n" +
+			"If OLD is one of several files in the configuration, NEW is read with its settings and the others count on both sides.\n" +
 			"The exit status is 0 whether or not anything changes.",
 		example: cellmapDiffExample,
 	})
@@ -52,15 +51,22 @@ func cellmapDiffCommand(args []string, stdout, stderr io.Writer) error {
 	if err != nil {
 		return err
 	}
-	o, err := how.options()
+	o, err := how.configured()
 	if err != nil {
 		return err
 	}
-	others := filesBeside(paths[0], o.Files)
+	own, others := partition(o, paths[0])
+	if len(own) == 0 {
+		own, others = []cellmap.File{o.File(paths[0])}, nil
+	}
+	// NEW may already lie where a pattern finds it.
+	_, withoutNew := partition(cellmap.Options{PerFile: others}, paths[1])
 	var maps [2]*cellmap.Map
 	for i, path := range paths {
-		o.Files = append([]string{path}, others...)
-		if maps[i], err = cellmap.Load(o); err != nil {
+		for j := range own {
+			own[j].Path = path
+		}
+		if maps[i], err = how.loadFiles(o, slices.Concat(own, withoutNew)); err != nil {
 			return err
 		}
 		warnOfReading(stderr, maps[i])
@@ -71,20 +77,4 @@ func cellmapDiffCommand(args []string, stdout, stderr io.Writer) error {
 	}
 	fmt.Fprintf(stderr, "%s; %s before, %d after\n", counted(changes, "change"), counted(maps[0].Rows(), "row"), maps[1].Rows())
 	return nil
-}
-
-// filesBeside returns the other files of a map that path belongs to, and none if it does not.
-func filesBeside(path string, files []string) []string {
-	want, err := os.Stat(path)
-	if err != nil {
-		return nil // loading reports it
-	}
-	others := slices.DeleteFunc(slices.Clone(files), func(file string) bool {
-		info, err := os.Stat(file)
-		return err == nil && os.SameFile(info, want)
-	})
-	if len(others) == len(files) {
-		return nil
-	}
-	return others
 }

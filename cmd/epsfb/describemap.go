@@ -1,8 +1,10 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"io"
+	"strings"
 
 	"epsfb/cellmap"
 )
@@ -19,11 +21,24 @@ func describeMap(stdout, stderr io.Writer, m *cellmap.Map) {
 		fmt.Fprintf(stdout, "  default: area_code=%s region_code=%s\n", s.Default.Code, s.Default.Region)
 	}
 	for _, source := range s.Sources {
-		fmt.Fprintf(stdout, "%s: %s\n  encoding: %s\n  base: %s\n  columns: %s\n",
-			source.Name, counted(source.Rows, "row"), source.Format, source.Base, source.Columns)
+		describeSource(stdout, source, "row")
+	}
+	for _, source := range s.Places {
+		describeSource(stdout, source, "place")
 	}
 	warn(stderr, s.Warnings)
 	warn(stderr, s.Gaps)
+}
+
+func describeSource(w io.Writer, s cellmap.Source, noun string) {
+	fmt.Fprintf(w, "%s: %s\n  encoding: %s\n", s.Name, counted(s.Rows, noun), s.Format)
+	if s.Base != "" {
+		fmt.Fprintf(w, "  base: %s\n", s.Base)
+	}
+	fmt.Fprintf(w, "  columns: %s\n  ignored columns: %s\n", s.Columns, cmp.Or(s.Ignored, "none"))
+	for note := range strings.Lines(s.Notes) {
+		fmt.Fprintf(w, "  note: %s\n", strings.TrimSpace(note))
+	}
 }
 
 // warnOfReading leaves out what the map lacks, which says nothing about one answer from it.

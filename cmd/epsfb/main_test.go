@@ -64,7 +64,7 @@ func TestCheckSaysHowTheMapWasReadAndWarnsOfNoNRRows(t *testing.T) {
 
 func TestCellmapDiffPrintsTheChange(t *testing.T) {
 	typed("cellmap diff "+saved(t, dialCells)+" "+saved(t, strings.Replace(dialCells, "203", "204", 1))).
-		expect(t, exitOK, "1 change;", "NR,460,01,0xDE0400,0xDE0575000,0755,203,cell,0755,204,cell")
+		expect(t, exitOK, "1 change;", "NR,460,01,0xDE0400,0xDE0575000,0755,203,cell,0755,204,cell,14550016,14550389,0")
 }
 
 func TestTraceSendsItsTokenAndPrintsNoControlCharacter(t *testing.T) {

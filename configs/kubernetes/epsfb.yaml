@@ -25,6 +25,7 @@ data:
         - address: pcf.ims.example.org:3868
     cellmap:
       file: /var/lib/epsfb/cells.csv
+      strict: true
     pani:
       sbc_domain: psbc15.{area_code}.{region_code}.js.ims.example.org
     http:

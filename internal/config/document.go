@@ -22,10 +22,11 @@ import (
 type document struct {
 	name             string
 	source           Source
+	text             []byte // in UTF-8
 	faults, warnings []remark
 	lines            map[string]int // of every key that is there, by its full name
 
-	// A survey enters every section and list of an empty document, to learn which keys there are.
+	// surveying is set while allKeys reads an empty document and enters every section and list, to fill known.
 	surveying bool
 	known     []string
 }
@@ -67,7 +68,39 @@ func (d *document) format(remarks []remark) []string {
 	return lines
 }
 
+var (
+	comment = regexp.MustCompile(`(^|\s)#.*`)
+	// A Chinese keyboard gives these colons. The first form is a key at the start of a line, the second one in a list or in braces.
+	wideColonAfterKey  = regexp.MustCompile(`^\s*([^\s:"'-][^:]*?)\s*[：﹕∶]`)
+	plainKeyAtStart    = regexp.MustCompile(`^[^\[{]*: `)
+	wideColonAfterWord = regexp.MustCompile(`(?:^\s*-|[{,])\s*(\w+)\s*[：﹕∶]`)
+)
+
+// blameWideColons replaces the faults of a file that has full-width colons, because YAML takes such a line for a part
+// of some value and blames another line. In a file without faults they are just text.
+func (d *document) blameWideColons() {
+	var found []remark
+	for i, line := range strings.Split(string(d.text), "\n") {
+		line = comment.ReplaceAllString(line, "")
+		key := wideColonAfterKey.FindStringSubmatch(line)
+		if word := wideColonAfterWord.FindStringSubmatch(line); word != nil && len(keysNamed(word[1])) > 0 {
+			key = word
+		} else if plainKeyAtStart.MatchString(line) {
+			continue // the line has its colon, and the wide one is in a header of cellmap.columns
+		}
+		if key != nil {
+			found = append(found, remark{i + 1, printable(key[1]), `has a full-width colon (：); write ":" and a space`})
+		}
+	}
+	if len(found) > 0 {
+		d.faults = found
+	}
+}
+
 func (d *document) err() error {
+	if len(d.faults) > 0 {
+		d.blameWideColons()
+	}
 	switch lines := d.format(d.faults); len(lines) {
 	case 0:
 		return nil
@@ -88,6 +121,7 @@ func (d *document) parse(data []byte) *yaml.Node {
 	if !d.isText(data) {
 		return nil
 	}
+	d.text = data
 	var root *yaml.Node
 	for decoder := yaml.NewDecoder(bytes.NewReader(data)); ; {
 		var doc yaml.Node
@@ -152,6 +186,8 @@ func (d *document) syntaxFault(data []byte, err error) {
 	switch indent := text[:len(text)-len(strings.TrimLeft(text, " \t"))]; {
 	case strings.Contains(indent, "\t"):
 		hint = "; indent with spaces, not tabs"
+	case strings.Contains(text, "${"):
+		hint = "; inside [ ] or { }, put a value with ${NAME} in quotes"
 	case strings.Contains(text, ": [") || strings.Contains(text, ": {"):
 		hint = "; put a value that begins with [ or { in quotes"
 	}

@@ -18,8 +18,8 @@ type section struct {
 	path    string
 	line    int
 	entries []entry
-	asked   []string
-	missing []string
+	asked   []string // the keys that the read function knows
+	missing []string // the required keys that are absent
 }
 
 type entry struct {
@@ -46,10 +46,7 @@ func values[T any](s *section, key string, to *[]T, parse func(string) (T, error
 	if !ok {
 		return false
 	}
-	items := e.value.Content
-	if e.value.Kind != yaml.SequenceNode {
-		items = []*yaml.Node{e.value}
-	}
+	items := itemsOf(e.value)
 	list := make([]T, len(items))
 	for i, item := range items {
 		ok = scalar(s.doc, s.name(key), item.Line, resolve(item), &list[i], parse) && ok
@@ -58,6 +55,13 @@ func values[T any](s *section, key string, to *[]T, parse func(string) (T, error
 		*to = list
 	}
 	return ok
+}
+
+func itemsOf(n *yaml.Node) []*yaml.Node {
+	if n.Kind == yaml.SequenceNode {
+		return n.Content
+	}
+	return []*yaml.Node{n}
 }
 
 // scalar hands parse the text as written, so that YAML's guesses cannot turn 025 into a number or no into false.
@@ -69,10 +73,14 @@ func scalar[T any](d *document, name string, line int, n *yaml.Node, to *T, pars
 		d.fault(line, name, "want a single value, not %s; put a value that begins with [ or { in quotes", describe(n))
 	case n.Kind != yaml.ScalarNode:
 		d.fault(line, name, "want a single value, not %s", describe(n))
-	case !strings.HasPrefix(n.Tag, "!!") && n.Tag != "!" || n.Tag == "!!binary":
+	case !isTextTag(n.Tag):
 		d.fault(line, name, "the YAML tag %q is not supported", n.Tag)
 	default:
-		v, err := parse(n.Value)
+		var v T
+		value, err := expand(n.Value)
+		if err == nil {
+			v, err = parse(value)
+		}
 		if err == nil {
 			*to = v
 			return true
@@ -80,6 +88,11 @@ func scalar[T any](d *document, name string, line int, n *yaml.Node, to *T, pars
 		d.fault(line, name, "%v", err)
 	}
 	return false
+}
+
+func isTextTag(tag string) bool {
+	isStandard := strings.HasPrefix(tag, "!!") || tag == "!"
+	return isStandard && tag != "!!binary"
 }
 
 // section calls read for the mapping under key. An absent one is read as empty, so that read can set its defaults.
@@ -117,7 +130,7 @@ func (s *section) list(key string, read func(item *section)) {
 
 // requiredList is list for one that needs an item.
 func (s *section) requiredList(key string, read func(item *section)) {
-	if e, _ := s.take(key); s.require(key) && (isNull(e.value) || e.value.Kind == yaml.SequenceNode && len(e.value.Content) == 0) {
+	if e, _ := s.take(key); s.require(key) && isEmptyList(e.value) {
 		s.fault(key, "needs at least one item")
 	}
 	s.list(key, read)
@@ -150,6 +163,7 @@ func (s *section) lineOf(key string) int {
 	return s.line
 }
 
+// name returns the full name of key, such as rx.mode.
 func (s *section) name(key string) string {
 	if s.path == "" || key == "" {
 		return s.path + key
@@ -161,6 +175,7 @@ func (s *section) index(key string) int {
 	return slices.IndexFunc(s.entries, func(e entry) bool { return e.key == key })
 }
 
+// take returns the entry of key, and notes that the key is known.
 func (s *section) take(key string) (entry, bool) {
 	if !slices.Contains(s.asked, key) {
 		s.asked = append(s.asked, key)
@@ -177,7 +192,7 @@ func (s *section) take(key string) (entry, bool) {
 func (d *document) readSection(path string, line int, n *yaml.Node, read func(*section)) {
 	s := &section{doc: d, path: path, line: line}
 	if n.Kind != yaml.MappingNode && !isNull(n) {
-		// Reading an empty section on the side tells which keys it has.
+		// Reading the section as empty, into a document that is thrown away, tells which keys it has.
 		s.doc = newDocument(d.name)
 		read(s)
 		d.fault(line, path, "want keys (%s), not %s", strings.Join(s.asked, ", "), describe(n))
@@ -185,7 +200,7 @@ func (d *document) readSection(path string, line int, n *yaml.Node, read func(*s
 	}
 	s.collect(n, map[*yaml.Node]bool{})
 	read(s)
-	s.reportStrays()
+	s.reportUnknownAndMissingKeys()
 }
 
 // collect adds the entries of n, and then those that it merges with "<<", which give way to the earlier ones.
@@ -219,8 +234,8 @@ func (s *section) collect(n *yaml.Node, visited map[*yaml.Node]bool) {
 	}
 }
 
-// reportStrays reports unknown and missing keys. A misspelt key is one fault, not one of each.
-func (s *section) reportStrays() {
+// reportUnknownAndMissingKeys makes one fault of a misspelt key, not one of each kind.
+func (s *section) reportUnknownAndMissingKeys() {
 	for _, e := range s.entries {
 		if slices.Contains(s.asked, e.key) {
 			continue
@@ -229,8 +244,8 @@ func (s *section) reportStrays() {
 		if near, ok := spelling.Nearest(e.key, s.asked); ok {
 			hint = fmt.Sprintf("did you mean %q?", near)
 			s.missing = slices.DeleteFunc(s.missing, func(key string) bool { return key == near })
-		} else if homes := keysNamed(e.key); len(homes) > 0 {
-			hint = "is it misplaced? There is " + strings.Join(homes, ", ")
+		} else if elsewhere := keysNamed(e.key); len(elsewhere) > 0 {
+			hint = "is it misplaced? There is " + strings.Join(elsewhere, ", ")
 		}
 		s.doc.fault(e.line, s.name(printable(e.key)), "unknown key; %s", hint)
 	}
@@ -256,6 +271,13 @@ func resolve(n *yaml.Node) *yaml.Node {
 }
 
 func isNull(n *yaml.Node) bool { return n.Kind == yaml.ScalarNode && n.Tag == "!!null" }
+
+func isEmptyList(n *yaml.Node) bool {
+	if n.Kind == yaml.SequenceNode {
+		return len(n.Content) == 0
+	}
+	return isNull(n)
+}
 
 func describe(n *yaml.Node) string {
 	switch n.Kind {

@@ -109,7 +109,9 @@ func (c *cells) Lookup(l radio.Location) (cellmap.Area, cellmap.Match) {
 func isRow(m cellmap.Match) bool { return m != cellmap.NoMatch && m != cellmap.MatchDefault }
 
 // WriteUnmapped writes the unmapped cells that were seen most, as CSV rows of a cell map without their codes.
-func (s *Sidecar) WriteUnmapped(w io.Writer) error { return s.cells.unmapped.WriteCSV(w) }
+func (s *Sidecar) WriteUnmapped(w io.Writer) error {
+	return s.cells.unmapped.WriteCSV(w, s.cells.Map().GNBIDLength())
+}
 
 func (c *cells) reload(force bool) error {
 	err := c.Reload(force)
@@ -133,7 +135,7 @@ func (c *cells) reloaded(err error) {
 
 func (c *cells) announce(message string) {
 	status := c.Status()
-	c.log.Info(message, zap.Int("rows", status.Rows), zap.Duration("took", status.LoadTime))
+	c.log.Info(message, zap.Int("rows", status.Rows), zap.Int("warnings", status.Warnings), zap.Duration("took", status.LoadTime))
 	summary := c.Summary()
 	for _, warning := range append(summary.Warnings, summary.Gaps...) {
 		c.log.Warn("cell map deserves a look", zap.String("warning", warning))

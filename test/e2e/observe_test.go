@@ -169,7 +169,7 @@ func TestAnUnmappedCellIsListedAsARowThatCanBeFilledIn(t *testing.T) {
 	c.pcf.report(aar, strange, located)
 	c.inviteArrives()
 	list := b.at.mustFetch(t, http.MethodGet, "/unmapped.csv")
-	contains(t, list, "\nNR,460,01,0xC10001,0xC00000001,,,1\n")
+	contains(t, list, "\nNR,460,01,0xC10001,0xC00000001,,,1,12648449,12582912,1\n")
 
 	cells := filepath.Join(b.dir, "cells.csv")
 	writeFile(t, cells, append(sim.CellMap(), list...))

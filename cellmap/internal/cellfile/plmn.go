@@ -1,6 +1,7 @@
 package cellfile
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -55,6 +56,9 @@ func (p *parser) plmns() []radio.PLMN {
 	case len(p.settings.plmns) > 0:
 		p.checkMCC(p.settings.plmns[0])
 		return p.settings.plmns
+	case !p.has(colPLMN, colMNC) && p.global.role == unused:
+		p.fail(unused, errors.New("the row has no CGI, so it names neither a cell nor a PLMN; fill it in, or remove the row"))
+		return nil
 	case !p.has(colPLMN, colMNC):
 		p.fail(unused, errNoPLMN)
 		return nil

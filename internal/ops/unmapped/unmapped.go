@@ -100,9 +100,10 @@ func (l *List) Forget(mapped func(radio.Location) bool) {
 	}
 }
 
-// WriteCSV writes the list, most seen first, as a cell map whose codes are still to be filled in.
+// WriteCSV writes the list, most seen first, as a cell map whose codes are still to be filled in. The last columns
+// repeat the ids as a planner's sheet has them.
 // Every field is made from a number, so none can be a spreadsheet formula.
-func (l *List) WriteCSV(w io.Writer) error {
+func (l *List) WriteCSV(w io.Writer, gnbIDLength int) error {
 	l.mu.Lock()
 	entries := make([]entry, len(l.entries))
 	for i, e := range l.entries {
@@ -112,24 +113,27 @@ func (l *List) WriteCSV(w io.Writer) error {
 	slices.SortFunc(entries, func(a, b entry) int {
 		return cmp.Or(cmp.Compare(b.seen, a.seen), cmp.Compare(a.key.rat, b.key.rat), cmp.Compare(a.key.plmn, b.key.plmn), cmp.Compare(a.key.id, b.key.id))
 	})
-	rows := [][]string{{"rat", "mcc", "mnc", "tac", "cell_id", "area_code", "region_code", "seen"}}
+	rows := [][]string{{"rat", "mcc", "mnc", "tac", "cell_id", "area_code", "region_code", "seen", "decimal_tac", "decimal_node", "decimal_local"}}
 	for _, e := range entries {
-		rows = append(rows, append(e.fields(), "", "", strconv.FormatUint(e.seen, 10)))
+		rows = append(rows, e.fields(gnbIDLength))
 	}
 	return csv.NewWriter(w).WriteAll(rows)
 }
 
-// fields returns the rat, mcc, mnc, tac and cell_id of a cell map row.
-func (e *entry) fields() []string {
-	var tac, cell string
+func (e *entry) fields(gnbIDLength int) []string {
+	var tac, cell, decimalTAC, decimalNode, decimalLocal string
 	if hasRowTAC(e.location) {
-		tac = fmt.Sprintf("0x%X", uint32(e.location.TAI.TAC))
+		tac, decimalTAC = fmt.Sprintf("0x%X", uint32(e.location.TAI.TAC)), fmt.Sprint(uint32(e.location.TAI.TAC))
 	}
 	if !e.key.tacOnly {
-		cell = fmt.Sprintf("0x%X", e.key.id)
+		node, local := e.location.Cell.ID.Split(e.key.rat, gnbIDLength)
+		cell, decimalNode, decimalLocal = fmt.Sprintf("0x%X", e.key.id), fmt.Sprint(node), fmt.Sprint(local)
 	}
 	plmn := e.key.plmn
-	return []string{e.key.rat.String(), fmt.Sprintf("%03d", plmn.MCC()), fmt.Sprintf("%0*d", plmn.MNCDigits(), plmn.MNC()), tac, cell}
+	return []string{
+		e.key.rat.String(), fmt.Sprintf("%03d", plmn.MCC()), fmt.Sprintf("%0*d", plmn.MNCDigits(), plmn.MNC()), tac, cell, "", "",
+		strconv.FormatUint(e.seen, 10), decimalTAC, decimalNode, decimalLocal,
+	}
 }
 
 type byWeight []*entry
