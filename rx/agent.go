@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/fiorix/go-diameter/v4/diam/avp"
 	"go.uber.org/zap"
 	"golang.org/x/time/rate"
 
@@ -29,6 +30,8 @@ type Agent struct {
 	born      time.Time
 	greetings *rate.Limiter // of log lines for new links
 
+	destinationRealm diameter.AVP // Options.DestinationRealm, or nil
+
 	// Shutdown first ends connecting, which stops new links, and last ends running, which closes what is left.
 	connecting, running         context.Context
 	stopConnecting, stopRunning context.CancelFunc
@@ -40,20 +43,23 @@ type Agent struct {
 	connections atomic.Int32 // to the listener
 	concluding  atomic.Int32 // answers that have left pending and are still being acted on
 
-	mu            sync.Mutex
-	links         map[*link]struct{}
-	clients       []*link // P-CSCFs, oldest first
-	sessions      map[SessionID]*session
-	calls         int // sessions that the Handler knows
-	registrations int
-	pending       map[uint32]*exchange        // by our Hop-by-Hop Identifier
-	overdue       map[uint32]overdueAAR       // likewise
-	parked        []*exchange                 // our STRs that wait for a link, oldest first
-	due           int                         // how many of parked are to be tried now
-	orphans       map[SessionID]time.Duration // when each session of an earlier process got its STR
-	ownPrefix     string                      // what the ids given to Authorize begin with
-	probing       probing
-	leaving       bool // Shutdown has stopped taking the P-CSCF's requests
+	mu                  sync.Mutex
+	links               map[*link]struct{}
+	clients             []*link // P-CSCFs, oldest first
+	sessions            map[SessionID]*session
+	calls               int // sessions that the Handler knows
+	registrations       int
+	pending             map[uint32]*exchange        // by our Hop-by-Hop Identifier
+	overdue             map[uint32]overdueAAR       // likewise
+	parked              []*exchange                 // our STRs that wait for a link, oldest first
+	due                 int                         // how many of parked are to be tried now
+	orphans             map[SessionID]time.Duration // when each session of an earlier process got its STR
+	ownPrefix           string                      // what the ids given to Authorize begin with
+	nodeStates          map[string]*nodeState       // by host
+	awaitingLink        linkQueue
+	clientsAwaitedUntil time.Duration // until when a request may wait for its P-CSCF to connect again
+	probing             probing
+	leaving             bool // Shutdown has stopped taking the P-CSCF's requests
 }
 
 // Listen binds the listener, if there is one. Nothing is accepted or dialled before Start.
@@ -64,16 +70,21 @@ func Listen(opts Options) (*Agent, error) {
 	a := &Agent{
 		opts: opts, log: opts.Logger, born: time.Now(), greetings: rate.NewLimiter(rate.Every(logGap), 2*maxPeers),
 		node: diameter.NewNode(diameter.Settings{
-			Host: opts.OriginHost, Realm: opts.OriginRealm, Vendor: vendor3GPP, Application: application,
+			Host: opts.OriginHost, Realm: opts.OriginRealm, Vendor: vendor3GPP, OtherVendors: []uint32{vendorETSI}, Application: application,
 			Watchdog: opts.Watchdog, Handshake: opts.ConnectTimeout,
 			Write: opts.RequestTimeout / 2, // so that what waited can still fail over
 		}),
 		links: map[*link]struct{}{}, sessions: map[SessionID]*session{},
 		pending: map[uint32]*exchange{}, overdue: map[uint32]overdueAAR{}, orphans: map[SessionID]time.Duration{},
+		nodeStates: map[string]*nodeState{},
 	}
 	a.handler.agent = a
 	for i, p := range opts.Peers {
-		a.peers = append(a.peers, &peer{Peer: p, bit: 1 << i})
+		p.Address = cmp.Or(p.Address, p.DialsInAs) // its name in logs and figures
+		a.peers = append(a.peers, &peer{Peer: p, bit: 1 << i, needed: make(chan struct{}, 1)})
+	}
+	if opts.DestinationRealm != "" {
+		a.destinationRealm = diameter.Group(diameter.Message(nil).AppendString(avp.DestinationRealm, opts.DestinationRealm)).Find(avp.DestinationRealm)
 	}
 	slices.SortStableFunc(a.peers, func(p, q *peer) int { return cmp.Compare(p.Priority, q.Priority) })
 	if opts.Listen.IsValid() {
@@ -95,6 +106,8 @@ func (a *Agent) Addr() netip.AddrPort {
 	return diameter.Addresses(a.listener.Addr())[0]
 }
 
+func (a *Agent) servesPCSCFs() bool { return a.listener != nil && !a.opts.PeersOnly }
+
 // Start begins to accept P-CSCFs and to dial the peers. It is called once, and returns at once.
 func (a *Agent) Start(h Handler) {
 	a.handler.inner.Store(&h)
@@ -102,12 +115,15 @@ func (a *Agent) Start(h Handler) {
 		a.linkers.Go(a.accept)
 	}
 	for _, p := range a.peers {
-		a.linkers.Go(func() { a.keepConnected(p) })
+		if p.DialsInAs == "" {
+			a.linkers.Go(func() { a.keepConnected(p) })
+		}
 	}
 	// Coarse sweeps stand in for a timer on each request and session.
 	a.every(min(a.opts.ReportTimeout, a.opts.RequestTimeout, time.Second)/20, func() {
 		a.expireExchanges()
 		a.doubtSilentPeers()
+		a.reviewAwaited()
 		a.resendParked()
 	})
 	a.every(3*a.opts.RequestTimeout, a.reviewLeftovers)
@@ -120,6 +136,9 @@ func (a *Agent) Start(h Handler) {
 func (a *Agent) Shutdown(ctx context.Context) error {
 	a.stopProbing()
 	a.stopConnecting()
+	for _, p := range a.peers {
+		a.stopAwaiting(p)
+	}
 	if a.listener != nil {
 		_ = a.listener.Close()
 	}
@@ -167,11 +186,11 @@ func (a *Agent) awaits(since time.Duration) bool {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	for _, x := range a.pending {
-		if (x.began <= since || x.own()) && now < x.began+a.opts.RequestTimeout {
+		if awaited := x.began <= since || x.own(); awaited && now < x.began+a.opts.RequestTimeout {
 			return true
 		}
 	}
-	return a.due > 0 || a.concluding.Load() > 0
+	return a.due > 0 || len(a.awaitingLink.requests) > 0 || a.concluding.Load() > 0
 }
 
 // now is a monotonic clock that takes a third of the room of a time.Time.

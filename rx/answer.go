@@ -1,10 +1,7 @@
 package rx
 
 import (
-	"bytes"
-
 	"github.com/fiorix/go-diameter/v4/diam"
-	"go.uber.org/zap"
 
 	"epsfb/internal/wire/diameter"
 )
@@ -25,41 +22,46 @@ func (a *Agent) answered(from *link, answer diameter.Message) {
 	case x == nil:
 		a.fault(faultStrayAnswer)
 		a.answeredLate(from, answer)
-	case from.peer == nil || !a.tryAgain(x, answer.Result()):
+	case from.peer == nil || !a.tryAgain(x, answer):
 		a.conclude(x, from, answer)
 	}
 }
 
 // tryAgain sends a request once more if a PCF's answer shows that this could help, and reports whether it did.
-// Each try drops the additions or rules out a peer, so the tries end.
-func (a *Agent) tryAgain(x *exchange, result uint32) bool {
-	from := x.to.peer
-	var h holder
-	switch result {
-	case diam.AVPUnsupported, diam.InvalidAVPValue, featureUnsupported:
-		if !x.add.any() {
-			return false
-		}
-		a.fault(faultEditRefused, zap.String("peer", from.Address), zap.Uint32("result", result))
-		a.withdraw(x)
-	case diam.UnableToDeliver, diam.TooBusy:
-		a.locked(func() { h = x.holder() })
-		if h.peer == from && !h.relayed() && !x.first && !x.ownSTR() {
-			return false // the session's own PCF has spoken
-		}
-		x.busy |= from.bit
-	case diam.UnknownSessionID:
-		a.locked(func() { h = x.holder() })
-		x.denied |= from.bit
-		// What looked like a first AAR may be an update from before a restart, whose session another peer holds.
-		if h.peer == from && !x.first || x.denied == a.allPeers() {
-			return false
-		}
-	default:
+// Each try drops additions or rules out a peer, so the tries end.
+func (a *Agent) tryAgain(x *exchange, answer diameter.Message) bool {
+	result := answer.Result()
+	switch {
+	case diameter.IsSuccess(result):
+		return false
+	case result == diam.RedirectIndication:
+		return a.followRedirect(x, answer)
+	case !a.withdraw(x, answer) && !a.ruleOutPeer(x, result):
 		return false
 	}
 	x.retransmitted = false // never after an error answer: RFC 6733 clause 3
 	return a.send(x)
+}
+
+// ruleOutPeer reports whether another peer than the one that gave the result is worth a try.
+func (a *Agent) ruleOutPeer(x *exchange, result uint32) bool {
+	from := x.to.peer
+	var h holder
+	a.locked(func() { h = x.holder() })
+	fromHolder := h.peer == from && !x.first
+	switch result {
+	case diam.UnableToDeliver, diam.RealmNotServed, diam.TooBusy:
+		if fromHolder && !h.relayed() && !x.ownSTR() {
+			return false // the session's own PCF has spoken
+		}
+		x.busy |= from.bit
+		return true
+	case diam.UnknownSessionID:
+		// What looked like a first AAR may be an update from before a restart, whose session another peer holds.
+		x.denied |= from.bit
+		return !fromHolder && x.denied != a.allPeers()
+	}
+	return false
 }
 
 func (x *exchange) holder() holder {
@@ -69,24 +71,12 @@ func (x *exchange) holder() holder {
 	return x.session.holder
 }
 
-// withdraw takes our additions out of an AAR that the PCF refused.
-func (a *Agent) withdraw(x *exchange) {
-	o := readOffer(x.request)
-	x.unasked = !o.asksLocation()
-	x.add = additions{}
-	if x.own() { // a new request; that of the P-CSCF must keep its identifier
-		x.request = bytes.Clone(x.request)
-		x.request.SetEndToEnd(a.node.NextEndToEnd())
-	}
-	a.locked(func() {
-		x.session.editRefused = true
-		x.session.edited = x.session.edited && !x.first
-	})
-}
-
 // conclude acts on an answer and passes it back. The link that it came from is nil if the answer is our own.
 func (a *Agent) conclude(x *exchange, from *link, answer diameter.Message) {
 	answer.SetHopByHop(x.request.HopByHop())
+	if x.withdrawals > 0 {
+		answer.SetEndToEnd(x.request.EndToEnd())
+	}
 	switch s := x.session; {
 	case s == nil:
 	case answer.Command() == diam.AA:
@@ -121,7 +111,9 @@ func (a *Agent) authorized(x *exchange, from *link, aaa diameter.Message) (offer
 	switch {
 	case diameter.IsSuccess(r.Result):
 		r.Kind, by = Accepted, holderOf(from, aaa)
-		notAgreed := x.unasked || x.first && !n.features.netLoc() && !from.peer.located.Load()
+		// An AAA says nothing about NetLoc unless its AAR asked for the location.
+		declined := x.first && x.wantsLocation && !n.features.netLoc() && !from.peer.located.Load()
+		notAgreed := x.unasked || declined
 		if notAgreed && r.NoLocation == 0 && !r.Location.Known() {
 			r.NoLocation = NetLocNotAgreed
 		}
@@ -133,23 +125,16 @@ func (a *Agent) authorized(x *exchange, from *link, aaa diameter.Message) (offer
 
 	var tell, ended bool
 	a.locked(func() {
-		tell, offered, filter = s.reportable(), s.offered, s.edited
-		if tell {
+		offered, filter = s.offered, s.edited
+		if x.first && !x.own() && !s.settlesFirstAAR(r) {
+			return
+		}
+		if tell = s.reportable(); tell {
 			a.hearForProbe(s, from, aaa, r)
 		}
-		switch {
-		case r.Kind == Accepted:
-			if s.own != nil {
-				if s.own.accepted && s.peer != by.peer {
-					s.own.alsoHeldBy(s.holder) // the update has failed over
-				}
-				s.own.accepted = true
-			}
-			s.holder = by
-			if x.first {
-				s.netLoc = n.features.netLoc()
-			}
-		case x.first:
+		if r.Kind == Accepted {
+			a.accepted(x, by, &n)
+		} else if x.first {
 			ended = a.forget(s)
 		}
 	})
@@ -161,4 +146,37 @@ func (a *Agent) authorized(x *exchange, from *link, aaa diameter.Message) (offer
 	}
 	a.checkLocation(from, &n)
 	return offered, filter
+}
+
+// settlesFirstAAR takes the outcome of one copy of the P-CSCF's first AAR, and reports whether it is the session's.
+// Like accepted it is called with Agent.mu held.
+func (s *session) settlesFirstAAR(r *Report) bool {
+	s.first.pending--
+	switch {
+	case s.first.accepted:
+		return false
+	case r.Kind == Accepted:
+		s.first.accepted = true
+		return true
+	case s.established:
+		return false
+	case r.Kind == Lost, r.Result == duplicatedSession:
+		return s.first.pending == 0 // another copy may have got through
+	}
+	return true
+}
+
+func (a *Agent) accepted(x *exchange, by holder, n *notice) {
+	s := x.session
+	if s.own != nil {
+		if s.own.accepted && s.peer != by.peer {
+			s.own.alsoHeldBy(s.holder) // the update has failed over
+		}
+		s.own.accepted = true
+	}
+	s.holder, s.established = by, true
+	if x.first {
+		s.netLoc = n.features.netLoc()
+		by.peer.fallback.learn(x, by.host(), a.now())
+	}
 }

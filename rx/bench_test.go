@@ -11,7 +11,7 @@ func BenchmarkEditAAR(b *testing.B) {
 	var out diameter.Message
 	b.ReportAllocs()
 	for b.Loop() {
-		o := readOffer(in)
+		o := readAAR(in)
 		e := edit{add: o.lacks(both, true), routeRecord: pcscfHost}
 		out = e.apply(out[:0], in)
 	}

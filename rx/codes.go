@@ -40,6 +40,7 @@ const (
 	avpMediaType           = tgpp | avp.MediaType
 	avpNetLocSupport       = tgpp | 2824
 	avpRATType             = tgpp | avp.RATType
+	avpRequestedData       = tgpp | 551
 	avpRequestType         = tgpp | 533
 	avpRequiredAccessInfo  = tgpp | 536
 	avpReservationPriority = diameter.Key(vendorETSI)<<32 | 458
@@ -56,6 +57,9 @@ const (
 	usageSignalling    = 2
 	requestInitial     = 0 // Rx-Request-Type
 	requestUpdate      = 1
+	requestRestoration = 2
+	noStateMaintained  = 1 // Auth-Session-State
+	signallingNumber   = 0 // Media-Component-Number
 	userLocation       = 0 // Required-Access-Info
 	netLocNotSupported = 0 // NetLoc-Access-Support
 	subscriberE164     = 0 // Subscription-Id-Type
@@ -66,21 +70,29 @@ const (
 	causeLogout        = 1 // Termination-Cause
 )
 
-// featureUnsupported is the Experimental-Result-Code of TS 29.229 clause 6.2.2.11.
-const featureUnsupported = 5011
+// Values of Experimental-Result-Code.
+const (
+	featureUnsupported = 5011 // TS 29.229 clause 6.2.2.11
+	duplicatedSession  = 5064 // TS 29.214 clause 5.5
+)
 
 // action is a value of Specific-Action (TS 29.214 clause 5.3.13).
 type action uint32
 
 const (
-	actionLocation        action = 12
-	actionLocationFailed  action = 14
-	actionTransferExpired action = 15
-	actionFallback        action = 17
+	actionLocation       action = 12
+	actionLocationFailed action = 14
+	actionFallback       action = 17
 )
 
-// actions is a set of the actions below 32, which are all that are defined.
+// actions is a set of the actions below 32, which are all that are defined. It holds any other as actionUnknown.
 type actions uint32
+
+const (
+	actionUnknown action = 0 // a value that TS 29.214 leaves void
+	// locationReports are the actions that epsfb's additions can cause, and that tell only where the UE is.
+	locationReports actions = 1<<actionLocation | 1<<actionLocationFailed | 1<<actionFallback
+)
 
 func (s actions) has(a action) bool { return s&(1<<a) != 0 }
 
@@ -90,10 +102,16 @@ type features [2]struct {
 	present bool
 }
 
+// The places of the lists in features.
+const (
+	netLocList   = 0
+	fallbackList = 1
+)
+
 const (
 	featureReleases = 0x13  // list 1: Rel8, Rel9 and Rel10, which NetLoc builds on
 	featureNetLoc   = 0x20  // list 1
 	featureFallback = 0x100 // list 2: EPSFallbackReport
 )
 
-func (f *features) netLoc() bool { return f[0].bits&featureNetLoc != 0 }
+func (f *features) netLoc() bool { return f[netLocList].bits&featureNetLoc != 0 }

@@ -7,54 +7,74 @@ import (
 
 	"github.com/fiorix/go-diameter/v4/diam/avp"
 
-	"epsfb/internal/radio"
 	"epsfb/internal/wire/diameter"
 )
 
 // maxSubscribers bounds what one AAR can make the Handler keep.
 const maxSubscribers = 8
 
-// offer is what the rules read in every AAR.
-type offer struct {
+// aarContents is what the rules read in every AAR.
+type aarContents struct {
 	actions    actions
 	features   features
 	accessInfo bool // any Required-Access-Info
 	location   bool // Required-Access-Info USER_LOCATION
+	identities bool // AF-Requested-Data
+	initial    bool // by its Rx-Request-Type, as is update
 	update     bool
+	stateless  bool // no STR will follow
+	media      bool
 	audio      bool
+	signalling bool // it describes signalling flows
 	emergency  bool
-	signalling bool // it describes signalling flows and no media
 }
 
-func (o *offer) asksLocation() bool { return o.location && o.actions.has(actionLocation) }
+func (c *aarContents) asksLocation() bool { return c.location && c.actions.has(actionLocation) }
 
-func readOffer(aar diameter.Message) offer {
-	var o offer
-	media := false
+// isForRegistration reports whether the first AAR that is seen of a session is no call's. A call's has media, or asks
+// for the location (TS 29.214 annex A.10.2). An emergency registration's may ask for the UE's identities (annex A.5).
+func (c *aarContents) isForRegistration() bool {
+	switch {
+	case c.media:
+		return false
+	case c.signalling:
+		return true
+	case c.update:
+		return false
+	}
+	return c.identities || !c.asksLocation()
+}
+
+func readAAR(aar diameter.Message) aarContents {
+	var c aarContents
 	for a := range aar.Body().All() {
 		switch a.Key() {
 		case avpSpecificAction:
-			o.actions.read(a)
+			c.actions.read(a)
 		case avpSupportedFeatures:
-			o.features.read(a)
+			c.features.read(a)
 		case avpRequiredAccessInfo:
-			o.accessInfo = true
-			o.location = o.location || a.Is(userLocation)
+			c.accessInfo = true
+			c.location = c.location || a.Is(userLocation)
+		case avpRequestedData:
+			c.identities = true
 		case avpServiceURN:
-			o.emergency = isEmergency(a.Data())
+			c.emergency = isEmergency(a.Data())
 		case avpRequestType:
-			o.update = a.Is(requestUpdate)
+			c.initial, c.update = a.Is(requestInitial), a.Is(requestUpdate)
+			c.stateless = c.stateless || a.Is(requestRestoration) // TS 29.214 clause 4.4.7
+		case avp.AuthSessionState:
+			c.stateless = c.stateless || a.Is(noStateMaintained)
 		case avpMediaComponent:
 			if isSignalling(a.Group()) {
-				o.signalling = true
+				c.signalling = true
 			} else {
-				media = true
-				o.audio = o.audio || a.Group().Find(avpMediaType).Is(mediaAudio)
+				c.media = true
+				c.audio = c.audio || a.Group().Find(avpMediaType).Is(mediaAudio)
 			}
 		}
 	}
-	o.signalling = o.signalling && !media
-	return o
+	return c
 }
 
 func isSignalling(component diameter.Group) bool {
@@ -63,12 +83,14 @@ func isSignalling(component diameter.Group) bool {
 			return true
 		}
 	}
-	return false
+	return component.Find(avpMediaNumber).Is(signallingNumber) && component.Find(avpMediaType) == nil
 }
 
 func (s *actions) read(a diameter.AVP) {
-	if v, ok := a.Uint32(); ok {
+	if v, ok := a.Uint32(); ok && v < 32 {
 		*s |= 1 << v
+	} else {
+		*s |= 1 << actionUnknown
 	}
 }
 
@@ -97,15 +119,17 @@ func featureList(supported diameter.AVP) (int, diameter.AVP) {
 			list = a
 		}
 	}
-	if len(list.Data()) != 4 || id != 1 && id != 2 {
+	if known := id == 1 || id == 2; !known || len(list.Data()) != 4 {
 		return 0, nil
 	}
 	return int(id - 1), list
 }
 
 // readAuthorization describes a first AAR.
-func readAuthorization(aar diameter.Message, o offer) Authorization {
-	auth := Authorization{First: true, Audio: o.audio, AsksLocation: o.asksLocation(), Emergency: o.emergency}
+func readAuthorization(aar diameter.Message, c *aarContents) Authorization {
+	auth := Authorization{
+		First: true, Audio: c.audio, OtherMedia: c.media && !c.audio, AsksLocation: c.asksLocation(), Emergency: c.emergency,
+	}
 	b := &auth.Binding
 	for a := range aar.Body().All() {
 		switch a.Key() {
@@ -117,7 +141,8 @@ func readAuthorization(aar diameter.Message, o offer) Authorization {
 			b.IPv6 = readIPv6Prefix(a.Data())
 		case avp.SubscriptionID:
 			kind, data := a.Group().Find(avp.SubscriptionIDType), a.Group().Find(avp.SubscriptionIDData).Data()
-			if (kind.Is(subscriberE164) || kind.Is(subscriberSIPURI)) && len(data) > 0 && len(b.Subscribers) < maxSubscribers {
+			usable := kind.Is(subscriberE164) || kind.Is(subscriberSIPURI)
+			if usable && len(data) > 0 && len(b.Subscribers) < maxSubscribers {
 				b.Subscribers = append(b.Subscribers, string(data))
 			}
 		}
@@ -206,19 +231,4 @@ func ntpTime(seconds uint32) time.Time {
 		t += 1 << 32
 	}
 	return time.Unix(t, 0)
-}
-
-// ratOf sorts the values of RAT-Type (TS 29.212 clause 5.3.31).
-func ratOf(v uint32) radio.RAT {
-	switch {
-	case v <= 5:
-		return radio.NonCellular
-	case v == 1006, v == 1008, 1035 <= v && v <= 1039:
-		return radio.NR
-	case v == 1004, v == 1005, v == 1007, 1011 <= v && v <= 1014, 1021 <= v && v <= 1024, 1031 <= v && v <= 1034:
-		return radio.LTE
-	case 1000 <= v && v <= 1003, 2000 <= v && v <= 2003:
-		return radio.OtherRadio
-	}
-	return radio.UnknownRAT
 }

@@ -36,31 +36,43 @@ type additions struct {
 
 func (add additions) any() bool { return add != additions{} }
 
-func (o *offer) lacks(want Subscription, first bool) additions {
+func (add additions) asksFallback() bool { return add != add.withoutFallback() }
+
+func (add additions) withoutFallback() additions {
+	add.actions &^= 1 << actionFallback
+	add.bits[fallbackList] = 0
+	return add
+}
+
+func (add additions) locationOnly() additions {
+	add.actions &= 1 << actionLocation
+	return add.withoutFallback()
+}
+
+func (c *aarContents) lacks(want Subscription, first bool) additions {
 	var add additions
 	if want.Location {
 		add.actions |= 1 << actionLocation
-		add.accessInfo = !o.location
+		add.accessInfo = !c.location
 		if first {
-			add.bits[0] = (featureReleases | featureNetLoc) &^ o.features[0].bits
+			add.bits[netLocList] = (featureReleases | featureNetLoc) &^ c.features[netLocList].bits
 		}
 	}
 	if want.Fallback && first {
 		add.actions |= 1 << actionFallback
-		add.bits[1] = featureFallback &^ o.features[1].bits
+		add.bits[fallbackList] = featureFallback &^ c.features[fallbackList].bits
 	}
-	add.actions &^= o.actions
+	add.actions &^= c.actions
 	return add
 }
 
 // edit is how a request changes on its way through. Every AVP that it does not name keeps its bytes and its order.
 type edit struct {
-	add  additions
-	hide actions
-	// A Destination-Host that names self is dropped, since the next node would refuse it. If the request then has
-	// none, it gains host, unless that is empty.
-	self, host  string
-	realm       string // Destination-Realm to add
+	add         additions
+	hide        actions
+	dropHost    bool   // its Destination-Host goes
+	host        string // the Destination-Host that it gains, if it then has none
+	realm       string // its new Destination-Realm
 	routeRecord string
 }
 
@@ -72,10 +84,14 @@ func (e *edit) apply(out, request diameter.Message) diameter.Message {
 	for a := range request.Body().All() {
 		switch a.Key() {
 		case avp.DestinationHost:
-			if a.Names(e.self) {
+			if e.dropHost {
 				continue
 			}
 			addressed = true
+		case avp.DestinationRealm:
+			if e.realm != "" {
+				continue
+			}
 		case avpSpecificAction:
 			if v, ok := a.Uint32(); ok && e.hide.has(action(v)) {
 				continue
@@ -149,18 +165,4 @@ func keepOffered(out, aaa diameter.Message, offered features) diameter.Message {
 // lastAVP returns the copy of a that was just appended to m.
 func lastAVP(m diameter.Message, a diameter.AVP) diameter.AVP {
 	return diameter.AVP(m[len(m)-(len(a)+3)&^3:][:len(a)])
-}
-
-// leavesNothing reports whether a RAR has actions and all of them are hidden.
-func leavesNothing(rar diameter.Message, hide actions) bool {
-	hidden := false
-	for a := range rar.Body().All() {
-		if a.Key() == avpSpecificAction {
-			if v, ok := a.Uint32(); !ok || !hide.has(action(v)) {
-				return false
-			}
-			hidden = true
-		}
-	}
-	return hidden
 }

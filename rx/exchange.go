@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/fiorix/go-diameter/v4/diam"
-	"github.com/fiorix/go-diameter/v4/diam/avp"
 	"go.uber.org/zap"
 
 	"epsfb/internal/wire/diameter"
@@ -27,18 +26,25 @@ type exchange struct {
 	session         *session         // nil if unknown
 	began, deadline time.Duration
 
-	busy   peerSet // answered 3002 or 3004
-	denied peerSet // do not know the session
+	busy     peerSet // answered 3002, 3003, 3004 or 3006
+	denied   peerSet // do not know the session
+	redirect *peer   // where a redirect has sent it
 
-	add            additions
-	hide           actions
-	first          bool // the session's first AAR
-	unasked        bool // a location was wanted, and could not be asked for
-	report         bool // a location RAR, which epsfb answers if the P-CSCF does not
-	answerEndsHere bool // a RAR that epsfb made from a probe's report
-	emergency      bool
-	retransmitted  bool
-	needless       bool // an update of ours that the session's end has overtaken
+	add         additions // what it is to gain
+	carried     additions // what it had gained when it last left, which depends on the peer
+	withdrawals uint8     // how often additions were taken out after a refusal
+	hide        actions
+
+	first             bool // the session's first AAR, or a copy of that
+	wantsLocation     bool // by the P-CSCF's request or by ours
+	unasked           bool // a location was wanted, and could not be asked for
+	fallbackSuspected bool // of having caused the last refusal
+	report            bool // a RAR with only a location, which epsfb answers if the P-CSCF does not
+	answerEndsHere    bool // a RAR that epsfb made from a probe's report
+	emergency         bool
+	retransmitted     bool
+	dequeued          bool // it has waited for a link, and is first in its session's line
+	overtaken         bool // an update of ours, by the session's end
 }
 
 // buffers holds room for edited messages. A link copies what it cannot write at once.
@@ -54,12 +60,22 @@ func (x *exchange) own() bool    { return x.from == nil }
 func (x *exchange) ownSTR() bool { return x.own() && x.request.Command() == diam.SessionTermination }
 func (x *exchange) cost() int    { return len(x.request) + exchangeCost }
 
+func (x *exchange) toPCSCF() bool { return !x.own() && x.from.peer != nil }
+
+func (x *exchange) isEmergency() bool {
+	if x.session != nil && x.session.emergency {
+		return true
+	}
+	return x.emergency
+}
+
 // forward sends a request on, or answers it if it has nowhere to go.
 func (a *Agent) forward(x *exchange) {
 	if a.send(x) {
 		return
 	}
-	if !x.report && !x.needless {
+	x.report = x.report && x.session != nil // nobody has heard it, and it may be for a P-CSCF elsewhere
+	if !x.report && !x.overtaken {
 		a.fault(faultUndeliverable, about(x.request)...)
 	}
 	a.giveUp(x)
@@ -67,47 +83,62 @@ func (a *Agent) forward(x *exchange) {
 
 // send reports false if the request has nowhere to go. Otherwise the caller must not touch x again.
 func (a *Agent) send(x *exchange) bool {
-	request, hop, again := x.request, a.node.NextHopByHop(), x.retransmitted
-	destination := request.Body().Find(avp.DestinationHost)
+	request, endToEnd, again := x.request, x.endToEnd(), x.retransmitted
+	hop, to := a.node.NextHopByHop(), destinationOf(request)
 	if x.own() {
 		order := &x.session.own.order
 		order.Lock()
 		defer order.Unlock()
 	}
-	var to *link
-	var e edit
-	kept := false
-	a.locked(func() {
-		if kept = x.ownSTR() && a.deferToLive(x.session); kept {
-			return
-		}
-		if to, e = a.route(x, destination); to == nil {
-			kept = x.ownSTR() && a.park(x)
-			return
-		}
-		if x.ownSTR() {
-			// Nobody waits for the STA, so the STR can stay until the watchdog has judged a silent link.
-			x.deadline = a.now() + max(a.opts.RequestTimeout, 3*a.opts.Watchdog)
-		}
-		if to.load == 0 {
-			to.loaded = a.now()
-		}
-		x.to, a.pending[hop] = to, x
-		to.load += x.cost()
-	})
-	if to == nil {
+	var next nextHop
+	var kept bool
+	a.locked(func() { next, kept = a.dispatch(x, to, hop) })
+	if next.link == nil {
 		return kept
 	}
 
 	buffer := buffers.Get().(*diameter.Message)
 	defer buffers.Put(buffer)
-	*buffer = e.apply((*buffer)[:0], request)
+	*buffer = next.edit.apply((*buffer)[:0], request)
 	buffer.SetHopByHop(hop)
+	buffer.SetEndToEnd(endToEnd)
 	if again {
 		buffer.MarkRetransmitted()
 	}
-	to.send(*buffer)
+	next.link.send(*buffer)
 	return true
+}
+
+// dispatch makes a request pending on its link. Without a link, it reports whether the request is kept for later.
+// It is called with Agent.mu held.
+func (a *Agent) dispatch(x *exchange, to destination, hop uint32) (next nextHop, kept bool) {
+	if x.ownSTR() && a.deferToLive(x.session) {
+		return next, true
+	}
+	if x.followsOneThatWaits() {
+		return next, a.awaitLink(x)
+	}
+	next = a.route(x, to)
+	switch l := next.link; {
+	case l == nil && x.ownSTR():
+		return next, a.park(x)
+	case l == nil:
+		return next, next.wait && a.now() < x.deadline && a.awaitLink(x)
+	case x.ownSTR():
+		// Nobody waits for the STA, so the STR can stay until the watchdog has judged a silent link.
+		x.deadline = a.now() + max(a.opts.RequestTimeout, 3*a.opts.Watchdog)
+	}
+	a.expect(hop, x, next.link)
+	return next, true
+}
+
+// expect is the opposite of take.
+func (a *Agent) expect(hop uint32, x *exchange, to *link) {
+	if to.load == 0 {
+		to.loaded = a.now()
+	}
+	x.to, x.dequeued, a.pending[hop] = to, false, x
+	to.load += x.cost()
 }
 
 // giveUp answers a request that its destination will not.

@@ -2,7 +2,6 @@ package rx
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -18,9 +17,9 @@ func (r *rig) relay(pcf *remote, req frame) {
 
 func TestNewSessionsGoToTheBestPeerAndOldOnesStayWhereTheyAre(t *testing.T) {
 	p := newPair(t)
-	p.relay(p.pcf, aar("first"))
+	p.relay(p.pcf, aar("first", audio))
 	p.losePCF()
-	p.relay(p.backup, aar("second"))
+	p.relay(p.backup, aar("second", audio))
 	p.openOwnAfter(p.backup, 2)
 
 	p.pcf = p.server.accept()
@@ -242,32 +241,6 @@ func TestRARFollowsAPCSCFThatReconnects(t *testing.T) {
 
 	_ = r.pcscf.conn.Close()
 	wantOwnAnswer(t, r.pcf.read(cmdRA), req, 3002)
-}
-
-func TestPCFThatRefusesOurAdditionsGetsTheOriginalOnce(t *testing.T) {
-	for _, refusal := range [][]byte{result(5001), result(5004), result(5011), experimental(5011)} {
-		for _, second := range [][]byte{success, refusal} {
-			r := newRig(t)
-			req := aar("s", audio, list(1, 0x03))
-			r.pcf.reply(r.up(req), refusal)
-			got := r.pcf.read(cmdAA)
-			wantRelayed(t, got, req.plus(viaPCSCF))
-			r.pcf.reply(got, second, list(1, 0x03))
-			wantFrame(t, r.pcscf.read(cmdAA), req.answer(pcfHost, second, list(1, 0x03)))
-			r.pcf.quiet()
-			r.pcscf.quiet()
-			r.wantFaults("edit_refused", 1)
-			if report := next(t, r.reports); slices.Equal(second, success) {
-				if report.Kind != Accepted || report.NoLocation != NetLocNotAgreed {
-					t.Fatalf("report: %+v", report)
-				}
-				r.always(both)
-				later := aar("s", audio)
-				wantRelayed(t, r.up(later), later.plus(viaPCSCF))
-			}
-			none(t, r.reports)
-		}
-	}
 }
 
 func TestRefusalOfAnAARThatWeDidNotEditIsPassedOn(t *testing.T) {

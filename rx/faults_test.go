@@ -34,7 +34,7 @@ func TestRARThatCrossesTheSTRIsAnsweredAndNotReported(t *testing.T) {
 
 func TestClientAnswersARARForAnUnknownSessionWith5002(t *testing.T) {
 	r := newRig(t, func(o *Options) { o.Listen = Options{}.Listen })
-	req := rar("nobody", action12, nrCell)
+	req := request(cmdRA, pcfHost, "nobody", textAVP(293, selfHost), action12, nrCell)
 	r.pcf.send(req)
 	wantOwnAnswer(t, r.pcf.read(cmdRA), req, 5002)
 	r.pcf.quiet()

@@ -43,13 +43,13 @@ func FuzzStream(f *testing.F) {
 				t.Fatalf("%x is not the next message", m)
 			}
 			rest = rest[len(m):]
-			o := readOffer(m)
-			readAuthorization(m, o)
+			o := readAAR(m)
+			readAuthorization(m, &o)
 			readNotice(m, &Peer{})
 			if len(m.Body().Malformed()) > 0 {
 				continue // refused before any edit
 			}
-			e := edit{add: o.lacks(both, true), hide: 1 << actionFallback, self: selfHost, routeRecord: pcscfHost}
+			e := edit{add: o.lacks(both, true), hide: 1 << actionFallback, dropHost: true, routeRecord: pcscfHost}
 			for _, out := range []diameter.Message{e.apply(nil, m), keepOffered(nil, m, features{})} {
 				if int(frame(out).word(0)&0xFFFFFF) != len(out) || len(out.Body().Malformed()) > 0 {
 					t.Fatalf("%x was edited into the unsound %x", m, out)

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"sync/atomic"
 	"time"
+	"unique"
 
 	"go.uber.org/zap"
 
@@ -18,12 +19,21 @@ type peerSet uint64
 
 func (a *Agent) allPeers() peerSet { return 1<<len(a.peers) - 1 }
 
+func (set peerSet) has(p *peer) bool { return set&p.bit != 0 }
+
 // peer is a configured PCF. It outlives its links.
 type peer struct {
 	Peer
 	bit     peerSet
-	located atomic.Bool // it has reported a location, whatever it says of its features
-	link    *link       // the latest, in any state; guarded by Agent.mu
+	located atomic.Bool   // it has reported a location, whatever it says of its features
+	needed  chan struct{} // a request waits for it to be dialled
+
+	// Guarded by Agent.mu.
+	link         *link             // the latest, in any state
+	identity     diameter.Identity // on the latest link
+	fallback     fallbackSupport
+	resting      bool          // it has closed its link, and a request is the reason to open another
+	awaitedUntil time.Duration // if not zero, a link is being opened and requests wait for it
 }
 
 func (p *peer) up() bool { return p.link != nil && p.link.state == diameter.Up }
@@ -31,13 +41,15 @@ func (p *peer) up() bool { return p.link != nil && p.link.state == diameter.Up }
 // link is one connection, to a PCF or from a P-CSCF.
 type link struct {
 	*diameter.Link
-	agent *Agent
-	peer  *peer // nil for a P-CSCF
+	agent          *Agent
+	peer           *peer // nil for a P-CSCF
+	peerStateKnown bool  // the other end has given its Origin-State-Id; the reading goroutine's
 
 	// Guarded by Agent.mu.
-	state  diameter.State
-	load   int           // the cost of the requests that wait for its answers
-	loaded time.Duration // since when there have been any
+	state   diameter.State
+	load    int                     // the cost of the requests that wait for its answers
+	loaded  time.Duration           // since when there have been any
+	origins []unique.Handle[sender] // the P-CSCFs whose requests it has brought
 }
 
 func (l *link) send(m diameter.Message) {
@@ -65,14 +77,36 @@ func (a *Agent) keepConnected(p *peer) {
 		}
 		wait := retry.next()
 		if errors.Is(err, diameter.ErrUnwelcome) {
-			wait = maxBackoff
+			log.Info("a PCF has closed its Rx link; the next request opens it again")
+			if !a.rest(p) {
+				return
+			}
+			continue
 		}
+		a.stopAwaiting(p)
 		a.counters.faults[faultLinkDown].Add(1)
 		log.Warn("Rx link to a PCF is down", zap.Error(err), zap.Duration("retry_in", wait))
 		if !a.pause(wait) {
 			return
 		}
 	}
+}
+
+// rest waits until a request needs the peer, and no longer than Tc.
+// It reports false if Shutdown began meanwhile.
+func (a *Agent) rest(p *peer) bool {
+	if !a.pause(a.opts.Reconnect) {
+		return false
+	}
+	timer := time.NewTimer(maxBackoff)
+	defer timer.Stop()
+	select {
+	case <-a.connecting.Done():
+		return false
+	case <-p.needed:
+	case <-timer.C:
+	}
+	return true
 }
 
 func (a *Agent) handshake(conn net.Conn, exchange func(net.Conn) (*diameter.Link, error)) (*diameter.Link, error) {
@@ -93,6 +127,8 @@ func (a *Agent) pause(d time.Duration) bool {
 }
 
 func (a *Agent) serve(l *link, log *zap.Logger) error {
+	l.peerStateKnown = l.StateID != 0
+	a.noteState(l.Host, l.StateID, true)
 	a.mu.Lock()
 	if err := a.connecting.Err(); err != nil {
 		a.mu.Unlock()
@@ -100,8 +136,11 @@ func (a *Agent) serve(l *link, log *zap.Logger) error {
 		return err
 	}
 	a.links[l] = struct{}{}
-	if l.peer != nil {
-		l.peer.link = l
+	if p := l.peer; p != nil {
+		if old := p.link; old != nil && old.state != diameter.Down {
+			go old.Close() // a peer that dials in again has lost that link, though we may not have heard
+		}
+		p.link, p.identity, p.fallback = l, l.Identity, fallbackSupport{} // it may have been upgraded
 	} else {
 		a.clients = append(a.clients, l)
 	}
@@ -119,7 +158,9 @@ func (l *link) Changed(state diameter.State) {
 	a := l.agent
 	var stranded []*exchange
 	a.locked(func() {
-		l.state = state
+		if l.state = state; l.peer != nil && l.peer.link == l {
+			l.peer.linkChanged(l)
+		}
 		switch state {
 		case diameter.Up:
 			a.due = len(a.parked)
@@ -141,6 +182,7 @@ func (l *link) Changed(state diameter.State) {
 		x.retransmitted = true // RFC 6733 clause 5.5.4
 		a.contain(func() { a.forward(x) })
 	}
+	a.flushAwaiting()
 }
 
 // doubtSilentPeers hurries the watchdog of a peer that owes answers and says nothing, if another could take over.
@@ -161,7 +203,7 @@ func (a *Agent) announceReach() {
 	a.reachMu.Lock()
 	defer a.reachMu.Unlock()
 	a.mu.Lock()
-	reachable := slices.ContainsFunc(a.peers, (*peer).up)
+	reachable := slices.ContainsFunc(a.peers, func(p *peer) bool { return p.up() || p.resting })
 	a.mu.Unlock()
 	if reachable != a.reachable {
 		a.reachable = reachable

@@ -29,6 +29,12 @@ const (
 // Peer is a PCF, PCRF or DRA.
 type Peer struct {
 	Address string // host:port
+	// DialsInAs, in place of Address, is the Origin-Host of a peer that connects to the listener itself.
+	DialsInAs string
+	// Source, if valid, is the local address of the link to Address.
+	Source netip.Addr
+	// DRA says that the peer reaches other realms than its own. One that advertises itself as a relay needs no mark.
+	DRA bool
 	// Priority orders the peers: new sessions go to the lowest number that is up, and among equals to the first.
 	Priority  int
 	Transport Transport
@@ -43,6 +49,10 @@ type Peer struct {
 type Options struct {
 	// Listen is where P-CSCFs connect. The zero value opens no listener, and port 0 picks a free one.
 	Listen netip.AddrPort
+	// Listener, if set, is an open listener that takes the place of Listen. The Agent closes it.
+	Listener net.Listener
+	// PeersOnly keeps the listener for the peers that dial in: no P-CSCF may connect.
+	PeersOnly bool
 	// Transport and TLS are those of the listener.
 	Transport Transport
 	TLS       *tls.Config
@@ -50,10 +60,15 @@ type Options struct {
 	Allow []netip.Prefix
 
 	OriginHost, OriginRealm string
-	// DestinationRealm is for the Agent's own sessions. The default is the realm in the peer's CEA.
+	// DestinationRealm is for the Agent's own sessions, and for requests that name the Agent in place of a PCF.
+	// The default is the realm in the peer's CEA.
 	DestinationRealm string
 	Peers            []Peer
 	Logger           *zap.Logger
+
+	// CalledStationID and IPDomainID, if set, help the PCF to find the UE of one of the Agent's own sessions.
+	// An emergency session has EmergencyCalledStationID in place of the first.
+	CalledStationID, EmergencyCalledStationID, IPDomainID string
 
 	// Watchdog is Tw of RFC 3539: 30 s.
 	Watchdog time.Duration
@@ -81,6 +96,9 @@ type Options struct {
 }
 
 func (o *Options) complete() error {
+	if o.Listener != nil {
+		o.Listen = diameter.Addresses(o.Listener.Addr())[0]
+	}
 	switch {
 	case o.OriginHost == "" || o.OriginRealm == "":
 		return errors.New("an origin host and an origin realm are needed")
@@ -97,11 +115,8 @@ func (o *Options) complete() error {
 		return fmt.Errorf("listener %s: %w", o.Listen, err)
 	}
 	for _, p := range o.Peers {
-		if _, _, err := net.SplitHostPort(p.Address); err != nil {
-			return fmt.Errorf("peer %q is not host:port: %w", p.Address, err)
-		}
-		if err := checkTransport(p.Transport, p.TLS); err != nil {
-			return fmt.Errorf("peer %s: %w", p.Address, err)
+		if err := p.check(o.Listen.IsValid()); err != nil {
+			return err
 		}
 	}
 	if o.Logger == nil {
@@ -115,6 +130,25 @@ func (o *Options) complete() error {
 	o.SessionIdle = cmp.Or(o.SessionIdle, 48*time.Hour)
 	o.MaxSessions = cmp.Or(o.MaxSessions, 2_000_000)
 	o.MaxClients = cmp.Or(o.MaxClients, 64)
+	return nil
+}
+
+func (p *Peer) check(listening bool) error {
+	switch {
+	case p.DialsInAs == "":
+	case p.Address != "":
+		return fmt.Errorf("peer %s is either dialled or dials in as %s, not both", p.Address, p.DialsInAs)
+	case !listening:
+		return fmt.Errorf("peer %s dials in, so a listener is needed", p.DialsInAs)
+	default:
+		return nil
+	}
+	if _, _, err := net.SplitHostPort(p.Address); err != nil {
+		return fmt.Errorf("peer %q is not host:port: %w", p.Address, err)
+	}
+	if err := checkTransport(p.Transport, p.TLS); err != nil {
+		return fmt.Errorf("peer %s: %w", p.Address, err)
+	}
 	return nil
 }
 

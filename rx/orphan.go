@@ -43,7 +43,8 @@ func (a *Agent) serveOrphan(from *link, m diameter.Message, id SessionID) {
 	var over bool
 	a.locked(func() {
 		_, over = a.orphans[id]
-		over = over || a.ownPrefix != "" && strings.HasPrefix(string(id), a.ownPrefix)
+		openedByThisProcess := a.ownPrefix != "" && strings.HasPrefix(string(id), a.ownPrefix)
+		over = over || openedByThisProcess
 	})
 	if over {
 		from.send(a.node.Answer(m, diam.UnknownSessionID))

@@ -5,6 +5,7 @@ import (
 	"sync"
 
 	"github.com/fiorix/go-diameter/v4/diam"
+	"github.com/fiorix/go-diameter/v4/diam/avp"
 	"go.uber.org/zap"
 
 	"epsfb/internal/ops/redact"
@@ -51,8 +52,11 @@ func (a *Agent) Authorize(id SessionID, req Request) {
 		if s, known = a.sessions[id]; !known {
 			s = &session{id: id, own: &ownSession{}, emergency: req.Emergency || isEmergency([]byte(req.ServiceURN))}
 			a.ownPrefix = processPrefix(string(id))
+			taken = a.remember(s)
+		} else {
+			taken = s.own != nil && !s.ended
 		}
-		if taken = known && s.own != nil && !s.ended || !known && a.remember(s); taken {
+		if taken {
 			s.own.enqueue(req)
 		}
 	})
@@ -67,9 +71,10 @@ func (a *Agent) Authorize(id SessionID, req Request) {
 }
 
 func (o *ownSession) enqueue(req Request) {
-	if n := len(o.waiting); n > 0 && (n == maxWaiting || supersedes(req.Service, o.waiting[n-1].Service)) {
-		o.waiting[n-1] = merge(o.waiting[n-1], req)
-	} else {
+	switch last := len(o.waiting) - 1; {
+	case len(o.waiting) == maxWaiting, last >= 0 && supersedes(req.Service, o.waiting[last].Service):
+		o.waiting[last] = merge(o.waiting[last], req)
+	default:
 		o.waiting = append(o.waiting, req)
 	}
 }
@@ -77,7 +82,11 @@ func (o *ownSession) enqueue(req Request) {
 // supersedes reports whether the PCF loses nothing by seeing only the newer of two services. Each early dialog adds
 // its own flows, and an offer does not stand in for the answer before it (TS 29.214 annex A.3, clause 4.4.2).
 func supersedes(newer, older *Service) bool {
-	return newer == nil || older == nil || !newer.SeveralDialogs && (!newer.Preliminary || older.Preliminary)
+	if newer == nil || older == nil {
+		return true
+	}
+	offerAfterAnswer := newer.Preliminary && !older.Preliminary
+	return !newer.SeveralDialogs && !offerAfterAnswer
 }
 
 func merge(older, newer Request) Request {
@@ -126,13 +135,21 @@ func (a *Agent) advance(s *session) {
 		a.giveUp(x)
 		return
 	}
-	o := readOffer(x.request)
-	a.locked(func() { x.subscribe(&o, req.Subscribe) })
+	contents := readAAR(x.request)
+	a.locked(func() { x.subscribe(&contents, req.Subscribe) })
 	a.forwardAfterProbe(x, req.Subscribe.Probe)
 }
 
 func (a *Agent) ownAAR(id SessionID, req *Request, first bool, st stage) diameter.Message {
-	return a.node.Request(diam.AA, string(id), requestAVPs(req, first, st)...)
+	avps, network := requestAVPs(req, first, st), a.opts.CalledStationID
+	if req.Emergency || isEmergency([]byte(req.ServiceURN)) {
+		network = a.opts.EmergencyCalledStationID // an emergency call has a data network of its own
+	}
+	avps = appendText(avps, avp.CalledStationID, network)
+	if a.opts.IPDomainID != "" && req.Binding.IPv4.IsValid() { // it tells equal IPv4 addresses apart: TS 29.214 clause 4.4.1
+		avps = append(avps, diameter.Optional(diameter.Octets(avpIPDomainID, a.opts.IPDomainID)))
+	}
+	return a.node.Request(diam.AA, string(id), avps...)
 }
 
 // ownAnswered goes on with a session once its AAR has been answered or given up.

@@ -190,7 +190,7 @@ func TestOwnAARRefusedForItsSubscriptionIsSentAgainWithout(t *testing.T) {
 	r := newRig(t, asClient)
 	r.agent.Authorize(ownID, Request{Binding: ue, Subscribe: both})
 	refused := r.pcf.read(cmdAA)
-	r.pcf.reply(refused, result(5004))
+	r.pcf.reply(refused, result(5004), baseAVP(279, action12))
 	got := r.pcf.read(cmdAA)
 	wantOwnRequest(t, got, ownID, ueAddress, initial, list1Release, toRealm)
 	if got.word(4) == refused.word(4) {

@@ -1,6 +1,9 @@
 package rx
 
-import "epsfb/internal/policy"
+import (
+	"epsfb/internal/policy"
+	"epsfb/internal/radio"
+)
 
 // SessionID is a Diameter Session-Id.
 type SessionID = policy.SessionID
@@ -64,3 +67,39 @@ const (
 	EmptyReport       = policy.EmptyReport       // a location report with neither cell nor tracking area that can be read
 	NetLocNotAgreed   = policy.NetLocNotAgreed   // the PCF did not agree to report locations
 )
+
+// Location is a tracking area, a cell, or both, on NR or LTE. The zero value is no location.
+type Location = radio.Location
+
+// TAI is a tracking area.
+type TAI = radio.TAI
+
+// CGI is a cell.
+type CGI = radio.CGI
+
+// PLMN is an MCC and an MNC.
+type PLMN = radio.PLMN
+
+// TAC is a tracking area code.
+type TAC = radio.TAC
+
+// CellID is an E-UTRAN or NR cell identity.
+type CellID = radio.CellID
+
+// RAT is the kind of access that a UE uses.
+type RAT = radio.RAT
+
+// The kinds of access.
+const (
+	UnknownRAT  = radio.UnknownRAT
+	NR          = radio.NR          // 5G
+	LTE         = radio.LTE         // E-UTRAN
+	OtherRadio  = radio.OtherRadio  // 2G, 3G or CDMA
+	NonCellular = radio.NonCellular // Wi-Fi or fixed
+)
+
+// NewPLMN joins an MCC and an MNC of mncDigits digits. It reports false if they are out of range.
+func NewPLMN(mcc, mnc, mncDigits int) (PLMN, bool) { return radio.NewPLMN(mcc, mnc, mncDigits) }
+
+// ParseLocation reads a cell in the form of utran-cell-id-3gpp (TS 24.229 clause 7.2A.4.3).
+func ParseLocation(cell string) (Location, error) { return radio.ParseCellID(cell) }

@@ -47,7 +47,7 @@ type probe struct {
 
 // forwardAfterProbe sends a first AAR, behind a probe if one is wanted.
 func (a *Agent) forwardAfterProbe(x *exchange, want Probe) {
-	if want.Session == "" || !x.first {
+	if want.Session == "" {
 		a.forwardInOrder(x)
 		return
 	}
@@ -55,6 +55,9 @@ func (a *Agent) forwardAfterProbe(x *exchange, want Probe) {
 	var p *probe
 	var isNew bool
 	a.locked(func() {
+		if !x.first {
+			return
+		}
 		if p = a.probing.live[want.Session]; p == nil {
 			p = a.newProbe(want.Session, x)
 			isNew = p != nil
@@ -137,7 +140,7 @@ func (a *Agent) probeLife() time.Duration { return probeLifeInReports * a.opts.R
 // sendProbe sends the probe with the binding data and the destination of an AAR.
 func (a *Agent) sendProbe(p *probe, model diameter.Message) {
 	x := a.newExchange(nil, a.probeAAR(p.own.id, model))
-	x.session, x.first = p.own, true
+	x.session, x.first, x.wantsLocation = p.own, true, true
 	a.handler.Reported(Report{Session: p.own.id, Kind: Probed, Probe: policy.ProbeSent})
 	a.forward(x)
 }

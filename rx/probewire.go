@@ -42,10 +42,10 @@ var (
 	probeRequest = bytes.Join([][]byte{
 		diameter.Encode(diameter.Unsigned(avp.AuthApplicationID, application)),
 		diameter.Encode(diameter.Optional(diameter.Unsigned(avpRequestType, requestInitial))),
-		addedLocation, addedLists[0], addedAccessInfo,
+		addedLocation, addedLists[netLocList], addedAccessInfo,
 	}, nil)
 	signallingComponent = diameter.Encode(diameter.Grouped(avpMediaComponent,
-		diameter.Unsigned(avpMediaNumber, 0),
+		diameter.Unsigned(avpMediaNumber, signallingNumber),
 		diameter.Grouped(avpMediaSubComponent, diameter.Unsigned(avpFlowNumber, 0), diameter.Unsigned(avpFlowUsage, usageSignalling))))
 )
 
@@ -108,7 +108,7 @@ type waitingPCSCF struct {
 
 // pcscfThatAsked returns nil unless the AAR asks for the location.
 func pcscfThatAsked(aar diameter.Message) *waitingPCSCF {
-	if o := readOffer(aar); !o.asksLocation() {
+	if contents := readAAR(aar); !contents.asksLocation() {
 		return nil
 	}
 	body := aar.Body()

@@ -9,57 +9,95 @@ import (
 	"epsfb/internal/wire/diameter"
 )
 
+// aarRole is what an AAR of the P-CSCF is to the Handler.
+type aarRole uint8
+
+const (
+	unheard    aarRole = iota // stateless, a registration's, or a retransmission
+	noRoom                    // for its session
+	beginsCall                // the first that the Handler hears of its session
+	updatesCall
+)
+
 func (a *Agent) relayAAR(from *link, aar diameter.Message, id []byte) {
-	o := readOffer(aar)
+	contents := readAAR(aar)
 	x := a.newExchange(from, bytes.Clone(aar))
-	x.emergency = o.emergency
-	a.locked(func() { a.join(x, &o, id) })
+	x.emergency = contents.emergency
+	var role aarRole
+	a.locked(func() { role = a.join(x, &contents, id) })
 
 	var want Subscription
-	switch s := x.session; {
-	case s == nil:
+	switch role {
+	case unheard:
+	case noRoom:
 		a.fault(faultSessionLimit, about(aar)...)
-	case !s.registration:
+	case beginsCall, updatesCall:
 		var auth Authorization
-		if x.first {
-			auth = readAuthorization(aar, o)
+		if role == beginsCall {
+			auth = readAuthorization(aar, &contents)
 			auth.Callee = servesCallee(aar)
 		}
-		auth.Session = s.id
+		auth.Session = x.session.id
 		want = a.handler.Authorizing(auth)
-		a.locked(func() { x.subscribe(&o, want) })
+		a.locked(func() { x.subscribe(&contents, want) })
 	}
 	a.forwardAfterProbe(x, want.Probe)
 }
 
-// join gives an AAR its session, unless there is no room for one. It is called with Agent.mu held.
-func (a *Agent) join(x *exchange, o *offer, id []byte) {
-	s := a.sessions[SessionID(id)]
-	switch {
-	case s != nil && s.own != nil:
-		return
-	case s == nil || s.ended:
-		s = &session{id: SessionID(id), registration: o.signalling, emergency: o.emergency}
+// join gives an AAR its session, if it has one and there is room. It is called with Agent.mu held.
+func (a *Agent) join(x *exchange, c *aarContents, id []byte) aarRole {
+	af := x.from.originOf(x.request)
+	s, role := a.sessions[SessionID(id)], updatesCall
+	switch isNew := s == nil || s.ended; {
+	case s != nil && s.own != nil, isNew && c.stateless:
+		return unheard
+	case isNew:
+		s = &session{id: SessionID(id), registration: c.isForRegistration(), signalling: c.signalling, emergency: c.emergency}
 		if !a.remember(s) {
-			return
+			return noRoom
 		}
-		x.first = !o.update
+		if x.first = !c.update; x.first {
+			s.first, role = firstAAR{endToEnd: x.request.EndToEnd(), seen: true}, beginsCall
+		}
+	case s.first.isRepeatedBy(x.request, c):
+		x.first, x.add, x.withdrawals, role = true, s.first.added, s.first.withdrawals, unheard
+		x.wantsLocation = x.add.locationOnly().any() || c.asksLocation()
+		x.unasked = s.editRefused && !c.asksLocation()
+	case s.becomesCallWith(c) && a.promote(s):
+		role = beginsCall
 	}
-	s.client, s.touched = x.from, x.began
-	s.note(o)
-	x.session = s
+	if x.first {
+		s.first.pending++
+	}
+	s.af, s.client, s.touched = af, x.from, x.began
+	s.note(c)
+	if x.session = s; s.registration {
+		return unheard
+	}
+	return role
+}
+
+// becomesCallWith reports whether an AAR brings media to a session that had none, and a location can still be had from
+// it. If none can, its call is better served by a session of epsfb's own.
+func (s *session) becomesCallWith(c *aarContents) bool {
+	canLocate := c.asksLocation() || s.mayAskLocation()
+	return s.registration && !s.signalling && c.media && canLocate
 }
 
 // subscribe works out what the exchange's AAR gains. It is called with Agent.mu held.
-func (x *exchange) subscribe(o *offer, want Subscription) {
+func (x *exchange) subscribe(c *aarContents, want Subscription) {
 	s := x.session
 	if x.first {
-		s.netLoc = want.Location || o.features.netLoc()
+		s.netLoc = want.Location || c.features.netLoc()
 	} else if want.Location && !s.mayAskLocation() {
-		want.Location, x.unasked = false, !o.asksLocation()
+		want.Location, x.unasked = false, !c.asksLocation()
 	}
-	x.add = o.lacks(want, x.first)
+	x.add = c.lacks(want, x.first)
+	x.wantsLocation = want.Location || c.asksLocation()
 	s.edited = s.edited || x.add.any()
+	if x.first {
+		s.first.added = x.add
+	}
 }
 
 // relaySTR ends the session for the Handler. It stays in the table until the STA, to filter a RAR that crosses the STR.
@@ -67,6 +105,7 @@ func (a *Agent) relaySTR(from *link, str diameter.Message, id []byte) {
 	x := a.newExchange(from, bytes.Clone(str))
 	tell := false
 	a.locked(func() {
+		from.originOf(str)
 		if s := a.sessions[SessionID(id)]; s != nil && s.own == nil {
 			x.session, tell = s, a.end(s)
 		}
@@ -79,62 +118,74 @@ func (a *Agent) relaySTR(from *link, str diameter.Message, id []byte) {
 
 // fromPCF serves a RAR or an ASR.
 func (a *Agent) fromPCF(from *link, m diameter.Message, id []byte) {
+	var s *session
+	var endsHere bool
+	to := destinationOf(m)
+	a.locked(func() {
+		s = a.sessions[SessionID(id)]
+		endsHere = a.endsHere(s, to)
+	})
+	if !endsHere {
+		a.fault(faultMisrouted, about(m, zap.ByteString("destination_host", to.host.Data()), zap.String("peer", from.peer.Address))...)
+		from.send(a.node.Answer(m, diam.UnableToDeliver))
+		return
+	}
 	n := readNotice(m, &from.peer.Peer)
-	s, hide := a.report(from, m, id, &n)
+	hide, isCall := a.report(from, m, s, &n)
 	defer a.advanceProbe(s.currentProbe()) // a probe's STR follows its RAA
 	switch {
 	case s != nil && s.own != nil:
 		a.serveOwn(from, m, s)
 	case s == nil && a.looksOwn(string(id)):
 		a.serveOrphan(from, m, SessionID(id))
-	case s == nil && a.listener == nil:
+	case s == nil && !a.servesPCSCFs():
 		from.send(a.node.Answer(m, diam.UnknownSessionID))
-	case n.actions&hide != 0 && leavesNothing(m, hide):
+	case n.actions != 0 && n.actions&^hide == 0:
 		a.acknowledge(from, m)
 	default:
 		x := a.newExchange(from, bytes.Clone(m))
 		x.session, x.hide = s, hide
-		const reports = 1<<actionLocation | 1<<actionLocationFailed | 1<<actionFallback
-		if m.Command() == diam.ReAuth && n.actions&reports != 0 && (s == nil || !s.registration) {
+		// Any other news is for the P-CSCF to act on, and success in its name would tell the PCF that it has.
+		onlyLocation := m.Command() == diam.ReAuth && n.actions != 0 && n.actions&^locationReports == 0
+		if onlyLocation && isCall {
 			x.report, x.deadline = true, x.began+a.opts.ReportTimeout
 		}
 		a.forward(x)
 	}
 }
 
-// report tells the Handler of a RAR or ASR. It returns the session, if known, and the actions to hide from the P-CSCF.
-func (a *Agent) report(from *link, m diameter.Message, id []byte, n *notice) (s *session, hide actions) {
-	var tell, repeat bool
-	n.report.Kind = Aborted
-	now := a.now()
+// report tells the Handler of a RAR or ASR for a session, which may be nil. It returns the actions to hide from the P-CSCF,
+// and whether the session may be a call's.
+func (a *Agent) report(from *link, m diameter.Message, s *session, n *notice) (hide actions, isCall bool) {
 	from.peer.learn(n)
+	defer a.checkLocation(from, n)
+	if s == nil {
+		a.fault(faultUnknownSession)
+		return 0, true
+	}
+	var tell, repeat bool
+	n.report.Session, n.report.Kind = s.id, Aborted
+	now := a.now()
 	a.locked(func() {
-		if s = a.sessions[SessionID(id)]; s == nil {
-			return
-		}
-		s.touched, tell, repeat = now, s.reportable(), s.repeats(m, n)
+		s.touched, repeat, isCall = now, s.repeats(m, n), !s.registration
 		if m.Command() == diam.ReAuth {
 			n.report.Kind, hide = ReAuth, s.hidden()
 		}
-		if tell && !repeat {
-			a.hearForProbe(s, from, m, &n.report)
+		if tell = s.reportable() && !repeat; !tell {
+			return
+		}
+		a.hearForProbe(s, from, m, &n.report)
+		if s.own != nil && n.report.Kind == Aborted {
+			s.own.aborted = true // the Handler may answer with Terminate, whose STR must not overtake the ASA
 		}
 	})
-	switch {
-	case s == nil:
-		a.fault(faultUnknownSession)
-	case repeat:
+	if repeat {
 		a.fault(faultDuplicate)
-	case tell:
-		n.report.Session = s.id
-		if s.own != nil && n.report.Kind == Aborted {
-			// The Handler may answer with Terminate, whose STR must not overtake the ASA.
-			a.locked(func() { s.own.aborted = true })
-		}
+	}
+	if tell {
 		a.handler.Reported(n.report)
 	}
-	a.checkLocation(from, n)
-	return s, hide
+	return hide, isCall
 }
 
 func (p *peer) learn(n *notice) {

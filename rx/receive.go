@@ -18,6 +18,7 @@ func (l *link) Receive(m diameter.Message) {
 			l.send(a.node.Answer(m, diam.UnableToComply))
 		}
 	}()
+	l.noteStateIn(m)
 	if !m.IsRequest() {
 		a.answered(l, m)
 		return

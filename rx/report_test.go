@@ -68,6 +68,7 @@ func TestRARKeepsOnlyTheActionsThatThePCSCFWouldHaveGot(t *testing.T) {
 		{name: "14 for its request", listed: join(action12, wantLocation), in: act(14), out: act(14)},
 		{name: "15 needs no subscription", in: join(act(15), action17), out: act(15)},
 		{name: "action of a later release", in: act(40), out: act(40)},
+		{name: "bearer event that it did not list", in: join(act(4), action17), out: act(4)},
 		{name: "no action", in: nrCell, out: nrCell},
 		{
 			name: "nothing was added", listed: join(action12, action17, wantLocation, list(1, 0x33), list(2, 0x100)),

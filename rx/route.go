@@ -10,104 +10,262 @@ import (
 	"epsfb/internal/wire/diameter"
 )
 
-// route picks the link for a request, or nil, and says how the request changes. All here is called with Agent.mu held.
-func (a *Agent) route(x *exchange, destination diameter.AVP) (*link, edit) {
-	e := edit{add: x.add, hide: x.hide, self: a.node.Host}
-	s, forUs := x.session, destination.Names(a.node.Host)
-	if !x.own() {
-		e.routeRecord = x.from.Host
-	} else if s.ended && !x.first && !x.ownSTR() {
-		x.needless = true // an update must not follow the STR
-		return nil, e
-	}
-	if !x.own() && x.from.peer != nil {
-		to := a.pickClient(s, destination)
-		if to == nil || !to.takes(x) {
-			return nil, e
-		}
-		if forUs {
-			e.host = to.Host
-		}
-		return to, e
-	}
+// This file routes requests as RFC 6733 clause 6.1 says: by host, else by realm. All but destinationOf is called with
+// Agent.mu held.
 
-	p := a.pickPeer(x, destination)
-	if p == nil || a.leaving && !x.own() {
-		return nil, e
+// destination holds a request's Destination-Host and Destination-Realm. Either may be nil.
+type destination struct{ host, realm diameter.AVP }
+
+func destinationOf(request diameter.Message) (d destination) {
+	for field := range request.Body().All() {
+		switch key := field.Key(); {
+		case key == avp.DestinationHost && d.host == nil:
+			d.host = field
+		case key == avp.DestinationRealm && d.realm == nil:
+			d.realm = field
+		}
 	}
-	if x.first {
-		s.peer = p
+	return d
+}
+
+// nextHop is where a request goes, and how it changes on the way.
+type nextHop struct {
+	link *link // nil if it has nowhere to go now
+	edit edit
+	wait bool // there is no link, but one is about to open
+}
+
+func (a *Agent) route(x *exchange, d destination) nextHop {
+	if x.own() && x.session.ended && !x.first && !x.ownSTR() {
+		x.overtaken = true // an update must not follow the STR
+		return nextHop{}
 	}
-	if x.own() && x.request.Body().Find(avp.DestinationRealm) == nil { // a probe has the P-CSCF's
-		e.realm = cmp.Or(a.opts.DestinationRealm, p.link.Realm)
+	if x.toPCSCF() {
+		return a.routeToPCSCF(x, d)
 	}
-	if h := x.holder(); h.relayed() && (forUs || x.own()) {
-		e.host = h.host()
+	if a.leaving && !x.own() {
+		return nextHop{}
 	}
-	return p.link, e
+	p := a.pickPeer(x, d)
+	if p == nil {
+		return nextHop{}
+	}
+	if x.first && !x.session.established {
+		x.session.peer = p
+	}
+	if !p.up() {
+		a.dialForRequest(p)
+		return nextHop{wait: true}
+	}
+	x.carried = x.add
+	if x.add.asksFallback() && p.fallback.isRefused(d.host, a.now()) {
+		x.carried = x.add.withoutFallback()
+	}
+	e := a.readdress(x, d, p)
+	if e.add = x.carried; !x.own() {
+		e.routeRecord = x.from.Host
+	}
+	return nextHop{link: p.link, edit: e}
+}
+
+// readdress says how the destination of a request changes on its way to p. A host and a realm that stand for epsfb are
+// replaced together, since the next node would refuse either.
+func (a *Agent) readdress(x *exchange, d destination, p *peer) (e edit) {
+	e.dropHost = d.host.Names(a.node.Host)
+	unaddressed := d.host == nil && x.own()
+	switch h := x.holder(); {
+	case x.redirect != nil && !p.relays():
+		e.dropHost, e.host, e.realm = true, p.identity.Host, p.identity.Realm
+	case h.relayed() && cmp.Or(e.dropHost, unaddressed):
+		server := h.server.Value()
+		e.host, e.realm = server.host, cmp.Or(server.realm, a.opts.DestinationRealm, p.identity.Realm)
+	case a.leavesRealmToUs(x, d):
+		e.realm = cmp.Or(a.opts.DestinationRealm, p.identity.Realm)
+	}
+	if d.realm.Names(e.realm) {
+		e.realm = ""
+	}
+	return e
+}
+
+// leavesRealmToUs reports whether a request for a PCF does not name the PCF's realm.
+func (a *Agent) leavesRealmToUs(x *exchange, d destination) bool {
+	switch {
+	case d.realm == nil:
+		return x.own() || d.host.Names(a.node.Host)
+	case !d.realm.Names(a.node.Realm):
+		return false
+	case d.host != nil:
+		return d.host.Names(a.node.Host)
+	}
+	return a.opts.DestinationRealm != "" && a.peersWhere(func(p *peer) bool { return p.serves(d.realm) }) == 0
 }
 
 // takes reports whether the link is up and has room for the request.
 func (l *link) takes(x *exchange) bool {
 	limit := maxLoad
-	if x.emergency || x.session != nil && x.session.emergency {
+	if x.isEmergency() {
 		limit *= 2 // room that no other request can take
 	}
 	return l.state == diameter.Up && l.load+x.cost() <= limit
 }
 
 // peerFor returns the peer that a request to a PCF would go to now, or nil.
-func (a *Agent) peerFor(x *exchange) *peer {
-	return a.pickPeer(x, x.request.Body().Find(avp.DestinationHost))
-}
+func (a *Agent) peerFor(x *exchange) *peer { return a.pickPeer(x, destinationOf(x.request)) }
 
-// pickPeer prefers the peer that the request names, then the session's, then the best that is up.
-func (a *Agent) pickPeer(x *exchange, destination diameter.AVP) *peer {
-	var named peerSet
-	for _, p := range a.peers {
-		if p.link != nil && destination.Names(p.link.Host) && !destination.Names(a.node.Host) {
-			named |= p.bit
-		}
-	}
+// pickPeer prefers the peer that the request names, then the session's, then the best of the realm that is up.
+// A peer whose link is not up is returned only if the request should wait for that link.
+func (a *Agent) pickPeer(x *exchange, d destination) *peer {
 	// No other peer can stand in for the one that is named (RFC 6733 clause 5.5.4).
-	eligible := func(p *peer) bool {
-		return p.up() && (x.busy|x.denied)&p.bit == 0 && (named == 0 || named&p.bit != 0)
+	candidates := a.namedPeers(x, d)
+	named := candidates != 0
+	if !named {
+		candidates = a.allPeers()
 	}
-	if home := x.holder().peer; home != nil && eligible(home) {
-		if !home.link.takes(x) {
+	candidates &^= x.busy | x.denied
+
+	if home := x.holder().peer; home != nil && candidates.has(home) && home.available() {
+		if home.up() && !home.link.takes(x) {
 			return nil // a full queue is no reason to split a session between two PCFs
 		}
 		return home
 	}
-	if i := slices.IndexFunc(a.peers, func(p *peer) bool { return eligible(p) && p.link.takes(x) }); i >= 0 {
-		return a.peers[i]
+	if !named && !x.ownSTR() { // our STR looks for its session everywhere
+		candidates &= a.peersOfRealm(x, d)
 	}
-	return nil
+	var opening *peer
+	for _, p := range a.peers {
+		switch {
+		case !candidates.has(p):
+		case p.up() && p.link.takes(x):
+			if opening != nil {
+				a.dialForRequest(opening) // the better peer, for the calls that follow
+			}
+			return p
+		case opening == nil && !p.up() && p.available():
+			opening = p
+		}
+	}
+	return opening
 }
 
-// pickClient prefers the session's link, then a newer one of the same P-CSCF, then the P-CSCF that the request names.
-// For a session that is unknown, as after a restart, a lone P-CSCF is the only place where it can be.
-func (a *Agent) pickClient(s *session, destination diameter.AVP) *link {
-	if s != nil && s.client.state == diameter.Up {
-		return s.client
+func (a *Agent) namedPeers(x *exchange, d destination) peerSet {
+	switch {
+	case x.redirect != nil:
+		return x.redirect.bit
+	case d.host == nil, d.host.Names(a.node.Host):
+		return 0
 	}
-	var named, last *link
-	several := false
-	for _, l := range a.clients {
-		if l.state != diameter.Up {
-			continue
+	return a.peersWhere(func(p *peer) bool { return p.identity.Host != "" && d.host.Names(p.identity.Host) })
+}
+
+// peersOfRealm returns the peers that can take a request that names none of them. If no peer is known to serve its realm,
+// any may: a DRA that acts as a proxy does not say which realms lie behind it.
+func (a *Agent) peersOfRealm(x *exchange, d destination) peerSet {
+	realm := d.realm
+	if a.leavesRealmToUs(x, d) {
+		realm = a.destinationRealm
+	}
+	if realm == nil {
+		return a.allPeers()
+	}
+	serving := a.peersWhere(func(p *peer) bool { return p.serves(realm) })
+	relays := a.peersWhere(func(p *peer) bool { return p.relays() && p.available() })
+	switch {
+	case serving != 0:
+		return serving | relays
+	case relays != 0 && !realm.Names(a.node.Realm):
+		return relays
+	}
+	return a.allPeers()
+}
+
+func (a *Agent) peersWhere(match func(*peer) bool) (set peerSet) {
+	for _, p := range a.peers {
+		if match(p) {
+			set |= p.bit
 		}
-		if s != nil && strings.EqualFold(l.Host, s.client.Host) {
+	}
+	return set
+}
+
+func (p *peer) serves(realm diameter.AVP) bool {
+	return p.identity.Realm != "" && realm.Names(p.identity.Realm)
+}
+
+func (p *peer) relays() bool { return p.DRA || p.identity.Relay }
+
+func (a *Agent) routeToPCSCF(x *exchange, d destination) nextHop {
+	to := a.pickClient(x.session, d)
+	if to == nil {
+		return nextHop{wait: x.session != nil && a.now() < a.clientsAwaitedUntil}
+	}
+	if !to.takes(x) {
+		return nextHop{}
+	}
+	e := edit{hide: x.hide, routeRecord: x.from.Host}
+	if d.host.Names(a.node.Host) {
+		e.dropHost, e.host, e.realm = true, to.Host, to.Realm
+		if x.session != nil {
+			af := x.session.af.Value()
+			e.host, e.realm = af.host, cmp.Or(af.realm, to.Realm)
+		}
+		if d.realm.Names(e.realm) {
+			e.realm = ""
+		}
+	}
+	return nextHop{link: to, edit: e}
+}
+
+// endsHere reports whether a PCF's request is for epsfb or for a P-CSCF behind it. The session may be nil.
+// Any other gets 3002, so that its sender can try another path.
+func (a *Agent) endsHere(s *session, d destination) bool {
+	switch {
+	case d.host.Names(a.node.Host):
+		return true
+	case d.host == nil:
+		return s != nil || d.realm == nil || d.realm.Names(a.node.Realm) ||
+			slices.ContainsFunc(a.clients, func(l *link) bool { return l.Relay || d.realm.Names(l.Realm) })
+	case s != nil && s.own == nil && s.af.Value().isNamedBy(d.host):
+		return true
+	}
+	return slices.ContainsFunc(a.clients, func(l *link) bool { return l.Relay || l.leadsTo(d.host) })
+}
+
+// pickClient returns the link to the P-CSCF that a request is for, or nil. The session may be nil.
+func (a *Agent) pickClient(s *session, d destination) *link {
+	namesPCSCF := d.host != nil && !d.host.Names(a.node.Host)
+	if s != nil && cmp.Or(!namesPCSCF, s.af.Value().isNamedBy(d.host)) {
+		if s.client != nil && s.client.state == diameter.Up {
+			return s.client
+		}
+		af := s.af.Value()
+		if l := a.newestClient(func(l *link) bool { return strings.EqualFold(l.Host, af.via) }); l != nil {
 			return l
 		}
-		if destination.Names(l.Host) {
-			named = l
+		return a.newestClient(func(l *link) bool { return strings.EqualFold(l.Host, af.host) || l.Relay })
+	}
+	if namesPCSCF {
+		if l := a.newestClient(func(l *link) bool { return l.leadsTo(d.host) }); l != nil {
+			return l
 		}
-		several = several || last != nil && !strings.EqualFold(l.Host, last.Host)
-		last = l
+		return a.newestClient(func(l *link) bool { return l.Relay })
 	}
-	if named != nil || several || s != nil {
-		return named
+	// For a session that is unknown, as after a restart, a lone P-CSCF of the realm is the only place where it can be.
+	anyRealm := d.realm == nil || d.realm.Names(a.node.Realm)
+	inRealm := func(l *link) bool { return anyRealm || l.Relay || d.realm.Names(l.Realm) }
+	lone := a.newestClient(inRealm)
+	if lone != nil && a.newestClient(func(l *link) bool { return inRealm(l) && !strings.EqualFold(l.Host, lone.Host) }) != nil {
+		return nil
 	}
-	return last
+	return lone
+}
+
+func (a *Agent) newestClient(match func(*link) bool) *link {
+	for _, l := range slices.Backward(a.clients) {
+		if l.state == diameter.Up && match(l) {
+			return l
+		}
+	}
+	return nil
 }

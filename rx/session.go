@@ -4,12 +4,11 @@ import (
 	"hash/maphash"
 	"runtime"
 	"slices"
-	"strings"
 	"sync/atomic"
 	"time"
 	"unique"
 
-	"github.com/fiorix/go-diameter/v4/diam/avp"
+	"github.com/fiorix/go-diameter/v4/diam"
 
 	"epsfb/internal/radio"
 	"epsfb/internal/wire/diameter"
@@ -22,82 +21,84 @@ const (
 	emergencyReserve = 1_000_000
 )
 
-// holder is the PCF that holds a session.
-type holder struct {
-	peer *peer
-	// server is the PCF's Origin-Host when peer is only a relay on the way to it.
-	server unique.Handle[string]
-}
-
-func holderOf(from *link, m diameter.Message) holder {
-	h := holder{peer: from.peer}
-	if origin := m.Body().Find(avp.OriginHost); len(origin.Data()) > 0 && !origin.Names(from.Host) {
-		h.server = unique.Make(string(origin.Data()))
-	}
-	return h
-}
-
-func (h holder) relayed() bool { return h.server != unique.Handle[string]{} }
-
-// host is called with Agent.mu held.
-func (h holder) host() string {
-	if h.relayed() {
-		return h.server.Value()
-	}
-	return h.peer.link.Host
-}
-
-func (h holder) same(other holder) bool {
-	return h.peer != nil && other.peer != nil && strings.EqualFold(h.host(), other.host())
-}
-
-// session is what epsfb remembers of an Rx session. Its id, own, registration, emergency and isProbe never change;
+// session is what epsfb remembers of an Rx session. Its id, own, emergency and isProbe never change;
 // the rest is guarded by Agent.mu.
 type session struct {
-	id     SessionID
-	own    *ownSession // nil for a session of the P-CSCF
-	client *link       // the P-CSCF's link when it last sent an AAR
+	id  SessionID
+	own *ownSession // nil for a session of the P-CSCF
 	// probe is the probe that this session is, or that goes ahead of it. It is nil once that probe is over.
 	probe atomic.Pointer[probe]
 	holder
-	touched time.Duration
-	seen    [4]uint32 // fingerprints of the latest requests from the PCF
+	touched      time.Duration
+	seen         [4]uint32 // fingerprints of the latest requests from the PCF
+	awaitingLink uint32    // its requests in Agent.awaitingLink
 
+	// For a session of the P-CSCF.
+	af       unique.Handle[sender]
+	client   *link // where its last AAR came from; nil if that was before this process
+	first    firstAAR
 	expected actions  // what the P-CSCF would hear of without epsfb
 	offered  features // by the P-CSCF
 
-	registration bool // AF_SIGNALLING: kept only for its route
+	registration bool // no call's: kept only for its route
+	signalling   bool // opened for signalling flows, so it never becomes a call's
 	emergency    bool
 	isProbe      bool
+	established  bool // a PCF has accepted an AAR
 	edited       bool // something was added, so what comes back is filtered
-	editRefused  bool // the PCF refused what was added, so nothing is added again
+	editRefused  bool // the PCF refused our request for the location, so that is not added again
 	netLoc       bool // NetLoc is agreed, or offered and not yet answered
 	ended        bool // the Handler has heard the last of it
 }
 
+// firstAAR is what became of the P-CSCF's first AAR, so that a retransmission of it is treated alike.
+type firstAAR struct {
+	endToEnd    uint32
+	added       additions
+	pending     uint16 // the copies that wait for their answer
+	withdrawals uint8
+	seen        bool // false if the session began before epsfb knew of it
+	accepted    bool
+}
+
+// isRepeatedBy reports whether a further AAR of the session is a copy of the first (RFC 6733 clause 5.5.4), or the
+// P-CSCF's own second try.
+func (f *firstAAR) isRepeatedBy(aar diameter.Message, c *aarContents) bool {
+	switch sameID := aar.EndToEnd() == f.endToEnd; {
+	case !f.seen, c.update:
+		return false
+	case f.accepted:
+		return sameID && aar.Flags()&diam.RetransmittedFlag != 0
+	default:
+		return sameID || c.initial
+	}
+}
+
 // note records what an AAR of the P-CSCF asks for.
-func (s *session) note(o *offer) {
-	s.expected |= o.actions | 1<<actionTransferExpired
-	if o.actions.has(actionLocation) && o.accessInfo {
+func (s *session) note(c *aarContents) {
+	s.expected |= c.actions
+	if c.actions.has(actionLocation) && c.accessInfo {
 		s.expected |= 1 << actionLocationFailed // needs no subscription, but only ever answers a request
 	}
-	for i, list := range o.features {
+	for i, list := range c.features {
 		s.offered[i].bits |= list.bits
 		s.offered[i].present = s.offered[i].present || list.present
 	}
 }
 
-// hidden returns the actions that the P-CSCF must not see.
+// hidden returns the actions that the P-CSCF must not see, because only epsfb's additions can have caused them.
 func (s *session) hidden() actions {
 	if !s.edited {
 		return 0
 	}
-	return ^s.expected
+	return locationReports &^ s.expected
 }
 
 // mayAskLocation reports whether a later AAR may use NetLoc (TS 29.214 clause 5.4.1).
 func (s *session) mayAskLocation() bool {
-	return !s.editRefused && (s.netLoc || s.peer != nil && s.peer.located.Load())
+	peerReports := s.peer != nil && s.peer.located.Load()
+	supported := s.netLoc || peerReports
+	return supported && !s.editRefused
 }
 
 // reportable reports whether the Handler should hear of the session.
@@ -138,6 +139,17 @@ func (a *Agent) remember(s *session) bool {
 	return true
 }
 
+// promote makes a call's session of one that began like a registration's, if there is room.
+func (a *Agent) promote(s *session) bool {
+	if a.calls >= a.opts.MaxSessions && !s.emergency {
+		return false
+	}
+	s.registration = false
+	a.registrations--
+	a.calls++
+	return true
+}
+
 // end reports whether Handler.Ended must now be called.
 func (a *Agent) end(s *session) bool {
 	if s.ended {
@@ -160,37 +172,40 @@ func (a *Agent) forget(s *session) bool {
 	return a.end(s)
 }
 
-// expireSessions forgets the P-CSCF's idle sessions. It sends no STR: a long call may still be using one.
-// A session of our own stays until Terminate, however long its call is.
-func (a *Agent) expireSessions() {
-	const batch = 512 // sessions looked at before other work gets the lock
-	oldest := a.now() - a.opts.SessionIdle
-	if oldest < 0 {
-		return
-	}
-	var ended []SessionID
-	visited, expired := 0, 0
+// visitSessions calls visit for each session with Agent.mu held, and lets other work have the lock in between.
+func (a *Agent) visitSessions(visit func(*session)) {
+	const batch = 512
 	a.mu.Lock()
+	defer a.mu.Unlock()
+	visited := 0
 	for _, s := range a.sessions {
-		if s.touched <= oldest && (s.own == nil || s.ended) {
-			if s.reportable() { // a registration may well be silent for a week
-				expired++
-			}
-			if a.forget(s) {
-				ended = append(ended, s.id)
-			}
-		}
+		visit(s)
 		if visited++; visited%batch == 0 {
 			a.mu.Unlock()
 			runtime.Gosched()
 			a.mu.Lock()
 		}
 	}
-	a.mu.Unlock()
-	for range expired {
-		a.fault(faultSessionExpired)
+}
+
+// expireSessions forgets the P-CSCF's idle sessions. It sends no STR: a long call may still be using one.
+// A session of our own stays until Terminate, however long its call is.
+func (a *Agent) expireSessions() {
+	oldest := a.now() - a.opts.SessionIdle
+	if oldest < 0 {
+		return
 	}
+	var ended []SessionID
+	a.visitSessions(func(s *session) {
+		if inUse := s.own != nil && !s.ended; inUse || s.touched > oldest {
+			return
+		}
+		if a.forget(s) { // false for a registration, which may well be silent for a week
+			ended = append(ended, s.id)
+		}
+	})
 	for _, id := range ended {
+		a.fault(faultSessionExpired)
 		a.handler.Ended(id)
 	}
 }

@@ -51,7 +51,7 @@ func (a *Agent) Stats() Stats {
 	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	s.Sessions, s.Pending, s.Clients = a.calls, len(a.pending)+len(a.parked), len(a.clients)
+	s.Sessions, s.Pending, s.Clients = a.calls, len(a.pending)+len(a.parked)+len(a.awaitingLink.requests), len(a.clients)
 	s.Probes, s.ProbeTimeWon = a.probing.counts(), a.probing.won
 	for _, p := range a.peers {
 		state := diameter.Down
@@ -88,7 +88,10 @@ const (
 	faultEditRefused
 	faultFailover
 	faultLinkDown
+	faultMisrouted
 	faultPanic
+	faultPeerRestarted
+	faultRedirect
 	faultSessionExpired
 	faultSessionLimit
 	faultStrayAnswer
@@ -104,9 +107,12 @@ var faults = [...]struct{ name, line string }{
 	faultBadRequest:        {"bad_request", "refused a Diameter request"},
 	faultConnectionRefused: {"connection_refused", "refused an Rx connection"},
 	faultDuplicate:         {name: "duplicate"},
-	faultEditRefused:       {"edit_refused", "the PCF refused an AAR with our subscription; sending it without"},
+	faultEditRefused:       {"edit_refused", "the PCF refused an AAR with our subscription; sending it with less"},
 	faultFailover:          {name: "failover"},
-	faultLinkDown:          {"link_down", "Rx link from a P-CSCF is down"},
+	faultLinkDown:          {"link_down", "an Rx link to the listener is down"},
+	faultMisrouted:         {"misrouted", "a PCF's request is for another host, and got 3002"},
+	faultPeerRestarted:     {"peer_restarted", "a Diameter node has restarted; its sessions are forgotten"},
+	faultRedirect:          {"redirect", "a redirect names no configured peer that is up; add its host to rx.peers"},
 	faultPanic:             {"panic", "panic on an Rx message"},
 	faultSessionExpired:    {"session_expired", "forgot an idle Rx session"},
 	faultSessionLimit:      {"session_limit", "no room for an Rx session; its call gets no location"},

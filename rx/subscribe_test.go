@@ -66,7 +66,7 @@ func TestHandlerLearnsTheBinding(t *testing.T) {
 
 	video := vendorAVP(517, vendorAVP(518, u32(1)), vendorAVP(520, u32(1)))
 	r.up(aar("v", video, action12, vendorAVP(525, []byte("counseling")), baseAVP(97, unhex("00 00")), baseAVP(8, unhex("c0"))))
-	if got, want := next(t, r.auths), (Authorization{Session: "v", First: true}); !reflect.DeepEqual(got, want) {
+	if got, want := next(t, r.auths), (Authorization{Session: "v", First: true, OtherMedia: true}); !reflect.DeepEqual(got, want) {
 		t.Fatalf("got %+v\nwant %+v", got, want)
 	}
 }

@@ -60,7 +60,8 @@ func (a *Agent) closeIfEnded(s *session) {
 	var owed []*session
 	a.locked(func() {
 		o := s.own
-		if !s.ended || o.closed || o.aborted || o.busy && !o.accepted {
+		firstIsPending := o.busy && !o.accepted
+		if !s.ended || o.closed || o.aborted || firstIsPending {
 			return
 		}
 		o.closed, o.waiting = true, nil
@@ -140,7 +141,7 @@ func (a *Agent) park(x *exchange) bool {
 	if len(a.parked) >= maxParked || a.now()-x.began > parkedLife {
 		return false
 	}
-	x.busy, x.to = 0, nil
+	x.busy, x.redirect, x.to = 0, nil, nil
 	a.parked = append(a.parked, x)
 	return true
 }

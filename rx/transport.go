@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"strings"
 	"time"
 
 	"go.uber.org/zap"
@@ -14,6 +15,9 @@ import (
 )
 
 func listen(opts *Options) (net.Listener, error) {
+	if opts.Listener != nil {
+		return opts.Listener, nil
+	}
 	if opts.Transport == SCTP {
 		return diameter.ListenSCTP(opts.Listen)
 	}
@@ -43,7 +47,7 @@ func (a *Agent) accept() {
 		a.connections.Add(1)
 		a.linkers.Go(func() {
 			defer a.connections.Add(-1)
-			a.serveClient(conn, zap.Stringer("from", from[0]))
+			a.serveAccepted(conn, zap.Stringer("from", from[0]))
 		})
 	}
 }
@@ -51,9 +55,7 @@ func (a *Agent) accept() {
 // objection says why a connection is refused, if it is.
 func (a *Agent) objection(from []netip.AddrPort) string {
 	for _, end := range from {
-		allowed := len(a.opts.Allow) == 0 && end.Addr().IsLoopback() ||
-			slices.ContainsFunc(a.opts.Allow, func(p netip.Prefix) bool { return p.Contains(end.Addr()) })
-		if !allowed {
+		if !a.allows(end.Addr()) {
 			return "its address is not on the allow-list"
 		}
 	}
@@ -63,16 +65,43 @@ func (a *Agent) objection(from []netip.AddrPort) string {
 	return ""
 }
 
-func (a *Agent) serveClient(conn net.Conn, from zap.Field) {
+func (a *Agent) allows(addr netip.Addr) bool {
+	if len(a.opts.Allow) == 0 {
+		return addr.IsLoopback()
+	}
+	return slices.ContainsFunc(a.opts.Allow, func(p netip.Prefix) bool { return p.Contains(addr) })
+}
+
+// peerThatDialsInAs returns nil if host is no such peer.
+func (a *Agent) peerThatDialsInAs(host string) *peer {
+	for _, p := range a.peers {
+		if strings.EqualFold(p.DialsInAs, host) {
+			return p
+		}
+	}
+	return nil
+}
+
+func (a *Agent) roleOf(host string) diameter.Role {
+	switch {
+	case a.peerThatDialsInAs(host) != nil:
+		return diameter.Server
+	case a.servesPCSCFs():
+		return diameter.Client
+	}
+	return diameter.Stranger
+}
+
+func (a *Agent) serveAccepted(conn net.Conn, from zap.Field) {
 	if a.opts.TLS != nil {
 		conn = tls.Server(conn, a.opts.TLS)
 	}
-	dl, err := a.handshake(conn, a.node.Accept)
+	dl, err := a.handshake(conn, func(conn net.Conn) (*diameter.Link, error) { return a.node.Accept(conn, a.roleOf) })
 	if err != nil {
 		a.fault(faultConnectionRefused, from, zap.Error(err))
 		return
 	}
-	err = a.serve(&link{Link: dl, agent: a}, a.log.With(from))
+	err = a.serve(&link{Link: dl, agent: a, peer: a.peerThatDialsInAs(dl.Host)}, a.log.With(from))
 	if a.connecting.Err() == nil {
 		a.fault(faultLinkDown, from, zap.Error(err))
 	}
@@ -81,15 +110,19 @@ func (a *Agent) serveClient(conn net.Conn, from zap.Field) {
 func (a *Agent) dial(p *peer) (*diameter.Link, error) {
 	ctx, cancel := context.WithTimeout(a.connecting, a.opts.ConnectTimeout)
 	defer cancel()
+	var dialer net.Dialer
+	if p.Source.IsValid() {
+		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(p.Source, 0))
+	}
 	var conn net.Conn
 	var err error
 	switch {
 	case p.Transport == SCTP:
-		conn, err = diameter.DialSCTP(ctx, p.Address)
+		conn, err = diameter.DialSCTP(ctx, p.Source, p.Address)
 	case p.TLS != nil:
-		conn, err = (&tls.Dialer{Config: p.TLS}).DialContext(ctx, "tcp", p.Address)
+		conn, err = (&tls.Dialer{NetDialer: &dialer, Config: p.TLS}).DialContext(ctx, "tcp", p.Address)
 	default:
-		conn, err = new(net.Dialer).DialContext(ctx, "tcp", p.Address)
+		conn, err = dialer.DialContext(ctx, "tcp", p.Address)
 	}
 	if err != nil {
 		return nil, err

@@ -31,20 +31,36 @@ var (
 	errULISpare  = errors.New("the spare bits of an NR cell identity are not zero: check the peer's nci_spare setting")
 )
 
-// uliLayout gives the bytes that follow each PLMN in one type of ULI; 0 if that part is absent.
+// The Geographic Location Types of TS 29.061 clause 16.4.7.2 that name a tracking area or a cell on LTE or NR.
+const (
+	uliTAI                  = 128
+	uliECGI                 = 129
+	uliTAIAndECGI           = 130
+	uliTAIAndENodeB         = 132
+	uliTAIAndExtendedENodeB = 134
+	uliNCGI                 = 135
+	uli5GSTAI               = 136
+	uli5GSTAIAndNCGI        = 137
+	uli5GSTAIAndRANNode     = 139
+)
+
+// uliLayout describes one type of ULI.
 type uliLayout struct {
 	rat       radio.RAT
-	tac, cell int
+	tac, cell int  // the bytes that follow each part's PLMN; 0 if that part is absent
+	node      bool // the identity of a base station follows. It names no cell, and is not read
 }
 
-// uliLayouts is from TS 29.061 clause 16.4.7.2.
 var uliLayouts = [...]uliLayout{
-	128: {radio.LTE, 2, 0},
-	129: {radio.LTE, 0, 4},
-	130: {radio.LTE, 2, 4},
-	135: {radio.NR, 0, 5},
-	136: {radio.NR, 3, 0},
-	137: {radio.NR, 3, 5},
+	uliTAI:                  {rat: radio.LTE, tac: 2},
+	uliECGI:                 {rat: radio.LTE, cell: 4},
+	uliTAIAndECGI:           {rat: radio.LTE, tac: 2, cell: 4},
+	uliTAIAndENodeB:         {rat: radio.LTE, tac: 2, node: true},
+	uliTAIAndExtendedENodeB: {rat: radio.LTE, tac: 2, node: true},
+	uliNCGI:                 {rat: radio.NR, cell: 5},
+	uli5GSTAI:               {rat: radio.NR, tac: 3},
+	uli5GSTAIAndNCGI:        {rat: radio.NR, tac: 3, cell: 5},
+	uli5GSTAIAndRANNode:     {rat: radio.NR, tac: 3, node: true},
 }
 
 const plmnSize = 3
@@ -59,7 +75,11 @@ func readULI(data []byte, spare NCISpare, order MNCOrder) (radio.Location, error
 		return radio.Location{}, nil
 	}
 	layout, data := uliLayouts[data[0]], data[1:]
-	if len(data) != partSize(layout.tac)+partSize(layout.cell) {
+	size := partSize(layout.tac) + partSize(layout.cell)
+	if layout.node && len(data) > size {
+		data = data[:size]
+	}
+	if len(data) != size {
 		return radio.Location{}, errULILength
 	}
 	if layout.rat == radio.LTE {
@@ -92,18 +112,21 @@ func readULI(data []byte, spare NCISpare, order MNCOrder) (radio.Location, error
 // withNRCell adds the cell in 40 bits. Spare bits are zero, so bits that are set overrule the setting.
 func withNRCell(loc radio.Location, plmn radio.PLMN, bits radio.CellID, spare NCISpare) (radio.Location, error) {
 	canLead, canTrail := bits <= radio.MaxNRCell, bits&0xF == 0
+	leading, trailing := radio.CGI{PLMN: plmn, ID: bits}, radio.CGI{PLMN: plmn, ID: bits >> 4}
+	fault := errULISpare
 	switch {
-	case canLead && (spare == SpareLeading || !canTrail):
-		loc.Cell = radio.CGI{PLMN: plmn, ID: bits}
+	case spare == SpareLeading && canLead:
+		loc.Cell, fault = leading, nil
+	case spare == SpareTrailing && canTrail:
+		loc.Cell, fault = trailing, nil
+	case canLead:
+		loc.Cell = leading
 	case canTrail:
-		loc.Cell = radio.CGI{PLMN: plmn, ID: bits >> 4}
+		loc.Cell = trailing
 	case !loc.HasTAI():
 		loc = radio.Location{}
 	}
-	if spare == SpareLeading && !canLead || spare == SpareTrailing && !canTrail {
-		return loc, errULISpare
-	}
-	return loc, nil
+	return loc, fault
 }
 
 func partSize(idSize int) int {
@@ -118,7 +141,8 @@ func readPLMN(b []byte, order MNCOrder) (radio.PLMN, bool) {
 	var d [6]int
 	for i := range d {
 		d[i] = int(b[i/2] >> (i % 2 * 4) & 0xF)
-		if d[i] > 9 && (i != 3 || d[i] != filler) {
+		isFiller := i == 3 && d[i] == filler // in place of the third digit of the MNC
+		if d[i] > 9 && !isFiller {
 			return 0, false
 		}
 	}

@@ -110,11 +110,19 @@ func aar(session string, avps ...[]byte) frame { return request(cmdAA, pcscfHost
 func str(session string) frame                 { return request(cmdST, pcscfHost, session, baseAVP(295, u32(1))) }
 
 func rar(session string, avps ...[]byte) frame {
-	return request(cmdRA, pcfHost, session, textAVP(293, pcscfHost), slices.Concat(avps...))
+	return request(cmdRA, pcfHost, session, textAVP(293, afOf(session)), slices.Concat(avps...))
+}
+
+// afOf returns the host that opened a session, to which a PCF addresses its requests.
+func afOf(session string) string {
+	if strings.HasPrefix(session, selfHost+";") {
+		return selfHost
+	}
+	return pcscfHost
 }
 
 func asr(session string) frame {
-	return request(cmdAS, pcfHost, session, textAVP(293, pcscfHost), vendorAVP(500, u32(0)))
+	return request(cmdAS, pcfHost, session, textAVP(293, afOf(session)), vendorAVP(500, u32(0)))
 }
 
 func (f frame) word(i int) uint32 { return binary.BigEndian.Uint32(f[4*i:]) }

@@ -22,6 +22,8 @@ type Authorization struct {
 	// First marks the first AAR of the session. Only then are the other fields set.
 	First bool
 	Audio bool
+	// OtherMedia is set when the AAR describes media, and none of it is audio.
+	OtherMedia bool
 	// AsksLocation is set when the P-CSCF itself sent action 12 with Required-Access-Info USER_LOCATION.
 	AsksLocation bool
 	Emergency    bool // Service-URN begins with sos

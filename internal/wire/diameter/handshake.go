@@ -13,7 +13,8 @@ import (
 
 const (
 	relayApplication = 0xFFFFFFFF
-	maxIdentity      = 255 // a DNS name
+	// MaxIdentity bounds a host or a realm, which is a DNS name.
+	MaxIdentity = 255
 
 	// The bytes that may wait for a slow peer. A server's queue has room for all that fails over from another.
 	clientQueue = 4 << 20
@@ -40,8 +41,19 @@ func (n *Node) Connect(conn net.Conn) (*Link, error) {
 	})
 }
 
-// Accept waits for the CER on a connection that a peer opened. On failure it closes the connection.
-func (n *Node) Accept(conn net.Conn) (*Link, error) {
+// Role is what a peer that has dialled in is to us.
+type Role uint8
+
+// The roles.
+const (
+	Stranger Role = iota // it is refused
+	Client               // it sends us most of the requests
+	Server               // we send it most of the requests
+)
+
+// Accept waits for the CER on a connection that a peer opened, and asks roleOf about its Origin-Host.
+// On failure it closes the connection.
+func (n *Node) Accept(conn net.Conn, roleOf func(host string) Role) (*Link, error) {
 	return n.handshake(conn, clientQueue, func(l *Link) error {
 		cer, err := l.in.Next()
 		switch {
@@ -51,6 +63,15 @@ func (n *Node) Accept(conn net.Conn) (*Link, error) {
 			return fmt.Errorf("peer sent command %d in place of a CER", cer.Command())
 		}
 		result, err := l.learn(cer)
+		if err == nil {
+			switch roleOf(l.Host) {
+			case Stranger:
+				result, err = diam.UnknownPeer, fmt.Errorf("no peer is configured to dial in as %q", l.Host)
+			case Server:
+				l.out = n.newOutbox(conn, serverQueue) // the first one has sent nothing
+			case Client:
+			}
+		}
 		l.cea = n.Answer(cer, result, n.capabilities(conn)...)
 		if err != nil {
 			l.greet()
@@ -61,7 +82,7 @@ func (n *Node) Accept(conn net.Conn) (*Link, error) {
 
 func (n *Node) handshake(conn net.Conn, queue int, exchange func(*Link) error) (*Link, error) {
 	l := newLink(n, conn, queue)
-	timer := time.AfterFunc(n.Handshake, l.Close) // not a deadline, which SCTP lacks
+	timer := time.AfterFunc(n.Handshake, func() { _ = conn.Close() }) // not a deadline, which SCTP lacks
 	err := exchange(l)
 	if !timer.Stop() {
 		err = fmt.Errorf("no capabilities exchange within %s", n.Handshake)
@@ -76,26 +97,28 @@ func (n *Node) handshake(conn net.Conn, queue int, exchange func(*Link) error) (
 // learn takes the peer's identity from its CER or CEA, and returns the result that a CER deserves.
 func (l *Link) learn(m Message) (uint32, error) {
 	host, realm := m.Body().Find(avp.OriginHost).Data(), m.Body().Find(avp.OriginRealm).Data()
+	relay := advertises(m.Body(), relayApplication)
 	switch {
 	case len(host) == 0 || len(realm) == 0:
 		return diam.MissingAVP, errors.New("peer gave no Origin-Host or no Origin-Realm")
-	case len(host) > maxIdentity || len(realm) > maxIdentity:
-		return diam.InvalidAVPValue, fmt.Errorf("peer's Origin-Host or Origin-Realm is over %d bytes", maxIdentity)
-	case !l.node.sharesApplication(m.Body()):
+	case len(host) > MaxIdentity || len(realm) > MaxIdentity:
+		return diam.InvalidAVPValue, fmt.Errorf("peer's Origin-Host or Origin-Realm is over %d bytes", MaxIdentity)
+	case !relay && !advertises(m.Body(), l.node.Application):
 		return diam.NoCommonApplication, fmt.Errorf("peer %q offers neither application %d nor relay", host, l.node.Application)
 	}
-	l.Host, l.Realm = string(host), string(realm)
+	stateID, _ := m.Body().Find(avp.OriginStateID).Uint32()
+	l.Identity = Identity{Host: string(host), Realm: string(realm), StateID: stateID, Relay: relay}
 	return diam.Success, nil
 }
 
-func (n *Node) sharesApplication(body Group) bool {
+func advertises(body Group, application uint32) bool {
 	for a := range body.All() {
 		if a.Key() == avp.VendorSpecificApplicationID {
 			a = a.Group().Find(avp.AuthApplicationID)
 		} else if a.Key() != avp.AuthApplicationID && a.Key() != avp.AcctApplicationID {
 			continue
 		}
-		if a.Is(n.Application) || a.Is(relayApplication) {
+		if a.Is(application) {
 			return true
 		}
 	}
@@ -107,10 +130,14 @@ func (n *Node) capabilities(conn net.Conn) []*diam.AVP {
 	for _, local := range Addresses(conn.LocalAddr()) {
 		avps = append(avps, NewAVP(avp.HostIPAddress, datatype.Address(local.Addr().AsSlice())))
 	}
-	return append(avps,
+	avps = append(avps,
 		Unsigned(avp.VendorID, 0),
 		Optional(Octets(avp.ProductName, "epsfb")),
-		Unsigned(avp.SupportedVendorID, n.Vendor),
+		Unsigned(avp.SupportedVendorID, n.Vendor))
+	for _, vendor := range n.OtherVendors {
+		avps = append(avps, Unsigned(avp.SupportedVendorID, vendor))
+	}
+	return append(avps,
 		Unsigned(avp.AuthApplicationID, n.Application),
 		Grouped(avp.VendorSpecificApplicationID,
 			Unsigned(avp.VendorID, n.Vendor), Unsigned(avp.AuthApplicationID, n.Application)))

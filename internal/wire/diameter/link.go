@@ -50,9 +50,16 @@ type Receiver interface {
 	Changed(State)
 }
 
+// Identity is what a peer said of itself in its CER or CEA.
+type Identity struct {
+	Host, Realm string
+	StateID     uint32 // Origin-State-Id, or 0
+	Relay       bool   // it passes on requests for other hosts and realms
+}
+
 // Link is a connection on which capabilities have been exchanged.
 type Link struct {
-	Host, Realm string // the peer's
+	Identity // the peer's
 
 	node *Node
 	conn net.Conn
@@ -67,6 +74,8 @@ type Link struct {
 	heard    atomic.Int64 // when the last message came, since born
 	awaiting atomic.Bool  // a DWR is unanswered
 	suspect  atomic.Bool
+	unwanted atomic.Bool
+	paused   atomic.Bool
 	proofs   int // DWAs still needed before the link is Up; the reading goroutine's
 	leaving  chan struct{}
 	doubts   chan time.Duration
@@ -81,9 +90,17 @@ func newLink(n *Node, conn net.Conn, queue int) *Link {
 	return &Link{
 		node: n, conn: conn, in: NewReader(quickio.Reader(conn)), born: time.Now(),
 		leaving: make(chan struct{}), doubts: make(chan time.Duration, 1),
-		out: outbox.New(conn, outbox.Options{MaxBytes: queue, WriteTimeout: n.Write, Burst: &n.burst}),
+		out: n.newOutbox(conn, queue),
 	}
 }
+
+func (n *Node) newOutbox(conn net.Conn, queue int) *outbox.Outbox {
+	return outbox.New(conn, outbox.Options{MaxBytes: queue, WriteTimeout: n.Write, Burst: &n.burst})
+}
+
+// Unwanted reports whether the peer has sent a DPR because it is busy or sees no need for the link.
+// It should then be dialled again only when there is a request for it (RFC 6733 clause 5.4).
+func (l *Link) Unwanted() bool { return l.unwanted.Load() }
 
 // Send never blocks. If it fails the link closes, and the Receiver hears so.
 func (l *Link) Send(m Message) error {
@@ -109,7 +126,7 @@ func (l *Link) Disconnect() {
 	}
 }
 
-// Serve reads until the link ends, closes it, and returns why it ended.
+// Serve reads until the link ends, closes it, and returns why it ended. After Pause it only stops reading.
 func (l *Link) Serve(r Receiver) error {
 	l.mu.Lock()
 	l.receiver = r
@@ -127,6 +144,9 @@ func (l *Link) Serve(r Receiver) error {
 	err := l.read()
 	close(stop)
 	watchdog.Wait()
+	if l.paused.Load() {
+		return ErrPaused
+	}
 	l.in = nil // sessions may point at a dead link for hours
 
 	l.mu.Lock()
@@ -186,6 +206,7 @@ func (l *Link) serve(m Message) bool {
 		if cause, _ := m.Body().Find(avp.DisconnectCause).Uint32(); cause == causeRebooting {
 			l.leave(ErrRebooting)
 		} else {
+			l.unwanted.Store(true)
 			l.leave(ErrUnwelcome)
 		}
 		_ = l.Send(l.node.Answer(m, diam.Success))

@@ -169,7 +169,7 @@ func TestDisconnectCauseIsPassedOnAndALingeringPeerIsClosed(t *testing.T) {
 func TestMuteClientIsClosedAfterTheHandshakeTime(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		near, far := net.Pipe()
-		if _, err := testNode("near").Accept(near); err == nil || !strings.Contains(err.Error(), "within 5s") {
+		if _, err := testNode("near").Accept(near, func(string) Role { return Client }); err == nil || !strings.Contains(err.Error(), "within 5s") {
 			t.Fatalf("got %v", err)
 		}
 		if _, err := far.Read(make([]byte, 1)); !errors.Is(err, io.EOF) {

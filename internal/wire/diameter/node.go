@@ -17,6 +17,7 @@ import (
 type Settings struct {
 	Host, Realm         string
 	Vendor, Application uint32        // the one application that is advertised
+	OtherVendors        []uint32      // further vendors whose AVPs the application uses
 	Watchdog            time.Duration // Tw of RFC 3539
 	Handshake           time.Duration // bounds the capabilities exchange
 	Write               time.Duration // bounds the wait for a peer that is not reading

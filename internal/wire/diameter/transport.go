@@ -35,9 +35,13 @@ func ListenSCTP(addr netip.AddrPort) (net.Listener, error) {
 	return &sctpListener{Listener: l, close: sync.OnceValue(l.Close)}, nil
 }
 
-// DialSCTP opens an SCTP association. The system call cannot be interrupted, so if ctx ends first it is left to
-// the kernel's own time-out, and its result is closed.
-func DialSCTP(ctx context.Context, address string) (net.Conn, error) {
+// DialSCTP opens an SCTP association, from source if that is valid. The system call cannot be interrupted, so if ctx
+// ends first it is left to the kernel's own time-out, and its result is closed.
+func DialSCTP(ctx context.Context, source netip.Addr, address string) (net.Conn, error) {
+	var local *sctp.SCTPAddr
+	if source.IsValid() {
+		local = &sctp.SCTPAddr{IPAddrs: []net.IPAddr{{IP: source.AsSlice(), Zone: source.Zone()}}}
+	}
 	type result struct {
 		conn *sctp.SCTPConn
 		err  error
@@ -47,7 +51,7 @@ func DialSCTP(ctx context.Context, address string) (net.Conn, error) {
 		var r result
 		var addr *sctp.SCTPAddr
 		if addr, r.err = sctp.ResolveSCTPAddr("sctp", address); r.err == nil {
-			r.conn, r.err = sctp.DialSCTPExt("sctp", nil, addr,
+			r.conn, r.err = sctp.DialSCTPExt("sctp", local, addr,
 				sctp.InitMsg{NumOstreams: diam.MaxOutboundSCTPStreams, MaxInstreams: diam.MaxInboundSCTPStreams})
 		}
 		select {

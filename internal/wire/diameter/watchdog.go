@@ -43,7 +43,7 @@ func (l *Link) watchdogAnswered() {
 // watch is the watchdog of RFC 3539 clause 3.4.1: one silent Tw sends a DWR, the next makes the link Suspect,
 // and the third closes it. It also ends a disconnect that the peer leaves hanging.
 func (l *Link) watch(stop <-chan struct{}) {
-	timer := time.NewTimer(l.interval())
+	timer := time.NewTimer(l.interval() - l.Silence())
 	defer timer.Stop()
 	var heard int64
 	doubted := false
