@@ -66,9 +66,10 @@ func lastingPort(t *testing.T) netip.AddrPort {
 // process is a bench whose sidecar is the real binary.
 type process struct {
 	*bench
-	config string
-	cmd    *exec.Cmd
-	exited chan error
+	config  string
+	program string // a link to the binary, which a test may replace
+	cmd     *exec.Cmd
+	exited  chan error
 }
 
 func newProcess(t *testing.T, s setup) *process {
@@ -76,18 +77,22 @@ func newProcess(t *testing.T, s setup) *process {
 	p := &process{bench: newPeers(t, s)}
 	p.at = addresses{lastingPort(t), lastingPort(t), lastingPort(t), lastingPort(t)}
 	p.config = s.write(t, p.dir, p.at, p.pcfServer.Addr())
+	p.program = filepath.Join(p.dir, "epsfb")
+	path, err := binary()
+	if err == nil {
+		err = os.Symlink(path, p.program)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
 	p.start()
 	return p
 }
 
 func (p *process) start() {
 	p.t.Helper()
-	path, err := binary()
-	if err != nil {
-		p.t.Fatal(err)
-	}
 	var log bytes.Buffer
-	cmd, exited := exec.Command(path, "run", "--config", p.config), make(chan error, 1)
+	cmd, exited := exec.Command(p.program, "run", "--config", p.config), make(chan error, 1)
 	cmd.Stderr = &log
 	if err := cmd.Start(); err != nil {
 		p.t.Fatal(err)
@@ -120,10 +125,17 @@ func (p *process) signal(s syscall.Signal) {
 
 func (p *process) crashAndRestart() {
 	p.t.Helper()
+	p.crash(func() {})
+}
+
+// crash kills the sidecar, runs meanwhile, and starts it again.
+func (p *process) crash(meanwhile func()) {
+	p.t.Helper()
 	p.signal(syscall.SIGKILL)
 	if err := receive(p.t, p.exited, "exit"); err == nil {
 		p.t.Fatal("the sidecar exited cleanly")
 	}
+	meanwhile()
 	p.start()
 }
 
