@@ -27,7 +27,7 @@ func auditCommand(args []string, stdout, stderr io.Writer) error {
 		name:     "audit",
 		synopsis: "--config FILE --dial NUMBER[,NUMBER...] [--rate N] [--all]",
 		about: "Ask ENUM for each NUMBER as dialled from every area and region of the cell map, and list those that have no record\n" +
-			"or only a wildcard's. The exit status is 1 unless every one is known to have a record of its own.",
+			"or only a wildcard's or a block's. The exit status is 1 unless every one is known to have a record of its own.",
 		example: "epsfb audit --config epsfb.yaml --dial 110,119,120",
 	})
 	path := flags.requiredString("config", "the configuration `file`, with dialplan.enum set")
@@ -144,7 +144,7 @@ func (a *audit) run(ctx context.Context) error {
 		}
 	}
 	fmt.Fprintf(a.stderr, "checked=%d", a.checked)
-	for _, status := range []enum.Status{enum.Found, enum.Wildcard, enum.Missing, enum.TimedOut, enum.Failed, noNumber} {
+	for _, status := range []enum.Status{enum.Found, enum.Wildcard, enum.Missing, enum.TimedOut, enum.Failed, noNumber, enum.NotPOSIX} {
 		fmt.Fprintf(a.stderr, " %s=%d", status, a.counts[status])
 	}
 	fmt.Fprintln(a.stderr)
@@ -191,7 +191,7 @@ func auditLine(c auditedCall, r enum.Result) string {
 	if r.Route != "" {
 		line += " route=" + r.Route
 	}
-	detail := cmp.Or(c.why, strings.Join(r.Skipped, "; "))
+	detail := cmp.Or(c.why, r.Cause, strings.Join(r.Skipped, "; "))
 	if r.Err != nil {
 		detail = r.Err.Error()
 	}
@@ -210,6 +210,7 @@ func (a *audit) verdict() error {
 	}{
 		{a.counts[enum.Missing], "with no record"},
 		{a.counts[enum.Wildcard], "with only a wildcard"},
+		{a.counts[enum.NotPOSIX], "with a pattern that is not POSIX"},
 		{a.counts[noNumber], "with no number to look up"},
 		{a.counts[enum.TimedOut], "unknown after a time-out"},
 		{a.counts[enum.Failed], "unknown after an error"},

@@ -68,7 +68,7 @@ func patchy(number string) string {
 		return "upas.test"
 	case strings.HasPrefix(number, "86251014454251"):
 		return "transit.test"
-	case strings.HasPrefix(number, "86755") && !strings.HasSuffix(number, "*"):
+	case strings.HasPrefix(number, "86755") && strings.HasSuffix(number, "119"):
 		return "cm.test"
 	}
 	return ""
@@ -107,10 +107,39 @@ func TestSilentServerIsATimeOutAndNotAMissingRecord(t *testing.T) {
 }
 
 func TestAuditKeepsToItsRateAndAsksOnceForASharedNumber(t *testing.T) {
-	server, began := startENUM(t, func(string) string { return "" }), time.Now()
-	runWithPlan(t, server.plan("30s"), "audit", "--dial", "4008001234,13900001111", "--rate", "10").expect(t, exitBadInput, "missing=6")
-	if queries, took := server.queries.Load(), time.Since(began); queries != 3 || took < 190*time.Millisecond {
-		t.Errorf("%d queries in %v, want one for each area's 400 number and one for the mobile, 100 ms apart", queries, took)
+	var askedForNumbers atomic.Int32
+	began := time.Now()
+	server := startENUM(t, func(number string) string {
+		if !strings.HasSuffix(number, "*") {
+			askedForNumbers.Add(1)
+		}
+		return ""
+	})
+	runWithPlan(t, server.plan("30s"), "audit", "--dial", "4008001234,13900001111", "--rate", "200").expect(t, exitBadInput, "missing=6")
+	if n := askedForNumbers.Load(); n != 3 {
+		t.Errorf("%d numbers were asked for, want each area's 400 number and the mobile", n)
+	}
+	if queries, took := server.queries.Load(), time.Since(began); took < time.Duration(queries-1)*5*time.Millisecond {
+		t.Errorf("%d queries in %v, want them 5 ms apart", queries, took)
+	}
+}
+
+func TestBlockOnAServerThatDeniesWildcardLabelsFailsTheAudit(t *testing.T) {
+	plan := startENUM(t, func(number string) string {
+		return map[bool]string{false: "transit.test"}[strings.HasSuffix(number, "*")]
+	}).plan("30s")
+	runWithPlan(t, plan, "audit", "--dial", "110", "--rate", "1000").expect(t, exitBadInput, "audit failed: 3 with only a wildcard, of 3")
+}
+
+func TestAuditAndExplainNameAHiddenWildcard(t *testing.T) {
+	plan := startENUM(t, func(number string) string { return map[string]string{"86251014454*": "transit.test"}[number] }).plan("30s")
+	const cause = "the wildcard for +86251014454 is hidden from this number by another record that begins with +862510144542"
+	got := runWithPlan(t, plan, "audit", "--dial", "119", "--rate", "1000")
+	if got.status != exitBadInput || strings.Count(got.stdout, cause) != 2 {
+		t.Errorf("want the cause for both regions of area 025, got %+v", got)
+	}
+	if got = runWithPlan(t, plan, "explain", "--cell", nanjingLTE, "--dial", "119"); !strings.Contains(got.stdout, "enum_detail="+cause) {
+		t.Errorf("explain prints\n%s", got.stdout)
 	}
 }
 

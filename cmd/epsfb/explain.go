@@ -118,6 +118,9 @@ func explainENUM(w io.Writer, r enum.Result) error {
 	for _, reason := range r.Skipped {
 		fmt.Fprintf(w, "enum_skipped=%s\n", reason)
 	}
+	if r.Cause != "" {
+		fmt.Fprintf(w, "enum_detail=%s\n", r.Cause)
+	}
 	if r.URI != "" {
 		fmt.Fprintf(w, "enum_uri=%s\n", r.URI)
 	}

@@ -23,13 +23,14 @@ func (r *Resolver) ResolveAll(ctx context.Context, numbers []string) iter.Seq2[i
 			queue <- i
 		}
 		close(queue)
+		wildcards := new(wildcardCache)
 		for range inFlight {
 			workers.Go(func() {
 				for i := range queue {
 					if ctx.Err() != nil {
 						return
 					}
-					results[i] <- r.Resolve(ctx, numbers[i])
+					results[i] <- r.resolve(ctx, numbers[i], wildcards)
 				}
 			})
 		}
@@ -44,4 +45,26 @@ func (r *Resolver) ResolveAll(ctx context.Context, numbers []string) iter.Seq2[i
 			}
 		}
 	}
+}
+
+// wildcardCache holds the records of wildcards, by the digits above them.
+type wildcardCache struct {
+	mu      sync.Mutex
+	records map[string][]naptr
+}
+
+func (c *wildcardCache) get(digits string) ([]naptr, bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	records, known := c.records[digits]
+	return records, known
+}
+
+func (c *wildcardCache) put(digits string, records []naptr) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.records == nil {
+		c.records = map[string][]naptr{}
+	}
+	c.records[digits] = records
 }

@@ -1,4 +1,5 @@
 // Package enum resolves numbers through DNS (RFC 6116) for the explain and audit commands. No call waits for it.
+// The packages below this one are the server, epsfb-enum, and the sidecar links none of them.
 package enum
 
 import (
@@ -35,9 +36,10 @@ type Status string
 
 // The values of Status.
 const (
-	Found    Status = "found"    // records of the number's own
-	Wildcard Status = "wildcard" // only those of a wildcard
-	Missing  Status = "missing"  // none that gives a URI for a call
+	Found    Status = "found"     // records of the number's own
+	Wildcard Status = "wildcard"  // only those of a wildcard or a block
+	NotPOSIX Status = "not-posix" // a pattern that a SIP proxy cannot be relied on to read
+	Missing  Status = "missing"   // none that gives a URI for a call
 	TimedOut Status = "timeout"
 	Failed   Status = "error"
 )
@@ -49,12 +51,17 @@ type Result struct {
 	URI     string
 	Route   string   // empty when Err is set
 	Skipped []string // why each record before the chosen one was passed over
+	Cause   string   // of NotPOSIX, and of Missing if a wildcard is hidden
 	Err     error    // the cause of TimedOut and Failed
 }
 
 // Resolve looks up a global number: "+" and digits.
 func (r *Resolver) Resolve(ctx context.Context, number string) Result {
-	l := lookup{Resolver: r, number: number}
+	return r.resolve(ctx, number, new(wildcardCache))
+}
+
+func (r *Resolver) resolve(ctx context.Context, number string, wildcards *wildcardCache) Result {
+	l := lookup{Resolver: r, number: number, wildcards: wildcards}
 	l.result.Err = l.run(ctx)
 	switch {
 	case errors.Is(l.result.Err, ErrTimeout):
@@ -70,9 +77,10 @@ func (r *Resolver) Resolve(ctx context.Context, number string) Result {
 // lookup is the state of one Resolve.
 type lookup struct {
 	*Resolver
-	number  string
-	queries int
-	result  Result
+	number    string
+	wildcards *wildcardCache
+	queries   int
+	result    Result
 }
 
 func (l *lookup) run(ctx context.Context) error {
@@ -85,12 +93,25 @@ func (l *lookup) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if l.result.URI, err = l.choose(ctx, records, []string{name}); err != nil || l.result.URI == "" {
-		l.result.Status = Missing
+	if l.result.URI, err = l.choose(ctx, records, []string{name}); err != nil {
 		return err
 	}
-	l.result.Status, err = l.source(ctx, name, records)
+	switch {
+	case l.result.Status == NotPOSIX:
+	case len(records) == 0:
+		l.result.Status, l.result.Cause = Missing, l.hiddenWildcard(ctx)
+	case l.result.URI == "":
+		l.result.Status = Missing
+	default:
+		l.result.Status, err = l.source(ctx, records)
+	}
 	return err
+}
+
+func (l *lookup) nameOf(digits string) string {
+	labels := strings.Split(digits, "")
+	slices.Reverse(labels)
+	return dns.CanonicalName(strings.Join(append(labels, l.Suffix), "."))
 }
 
 func (l *lookup) domainName() (string, error) {
@@ -98,9 +119,7 @@ func (l *lookup) domainName() (string, error) {
 	if !global || digits == "" || strings.Trim(digits, "0123456789") != "" {
 		return "", fmt.Errorf("%q is not a global number", l.number)
 	}
-	labels := strings.Split(digits, "")
-	slices.Reverse(labels)
-	name := dns.CanonicalName(strings.Join(labels, ".") + "." + l.Suffix)
+	name := l.nameOf(digits)
 	if _, ok := dns.IsDomainName("*." + name); !ok {
 		return "", fmt.Errorf("%s is too long for a domain name", name)
 	}
@@ -115,6 +134,9 @@ func (l *lookup) choose(ctx context.Context, records []naptr, chain []string) (s
 		switch {
 		case n.flags != "":
 			uri, reason = n.uri(l.number)
+			if cause := n.notPOSIX(); cause != "" {
+				l.result.Status, l.result.Cause = NotPOSIX, cause
+			}
 		case n.next == ".":
 			reason = errors.New("non-terminal, but names no domain")
 		case slices.Contains(chain, n.next), len(chain) > maxChain:
@@ -135,22 +157,6 @@ func (l *lookup) choose(ctx context.Context, records []naptr, chain []string) (s
 		l.result.Skipped = append(l.result.Skipped, fmt.Sprintf("order %d preference %d: %v", n.order, n.preference, reason))
 	}
 	return "", nil
-}
-
-// source tells a wildcard's records from a name's own, which an unsigned answer does not. A wildcard that covers a name
-// also covers the names below and beside it, whereas a name that exists hides it from those below (RFC 4592 clause 3.3.1).
-func (l *lookup) source(ctx context.Context, name string, records []naptr) (Status, error) {
-	_, parent, _ := strings.Cut(name, ".")
-	for _, probe := range []string{"*." + name, "*." + parent} {
-		theirs, err := l.naptrs(ctx, probe)
-		if err != nil {
-			return Failed, fmt.Errorf("testing for a wildcard: %w", err)
-		}
-		if !slices.Equal(theirs, records) {
-			return Found, nil
-		}
-	}
-	return Wildcard, nil
 }
 
 // naptrs returns the records of name in the order in which they apply.

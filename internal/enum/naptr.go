@@ -73,6 +73,25 @@ func (n naptr) carriesCalls() bool {
 	})
 }
 
+// perlSyntax finds what POSIX leaves undefined: an escaped letter or digit, a group that begins with ?, and a lazy repeat.
+// Its last choice steps over any other escape.
+var perlSyntax = regexp.MustCompile(`(\\[[:alnum:]]|[(*+?}]\?)|\\.`)
+
+// notPOSIX describes a pattern for calls that is not a POSIX extended expression, as RFC 3402 clause 3.2 demands.
+func (n naptr) notPOSIX() string {
+	if n.flags != "u" || !n.carriesCalls() {
+		return ""
+	}
+	pattern := splitExpression(n.expression)[0]
+	for _, match := range perlSyntax.FindAllStringSubmatch(pattern, -1) {
+		if match[1] != "" {
+			return fmt.Sprintf("the pattern of order %d preference %d is not POSIX, so Kamailio and other proxies fail on it: "+
+				"it has %s; write [0-9] for a digit, and plain groups and repeats", n.order, n.preference, match[1])
+		}
+	}
+	return ""
+}
+
 // substitute applies an expression such as !^(.*)$!sip:\1@example.org! (RFC 3402 clause 3.2).
 func substitute(expression, number string) (string, error) {
 	fields := splitExpression(expression)

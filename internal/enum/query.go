@@ -168,11 +168,21 @@ func (l *lookup) ask(ctx context.Context, server netip.AddrPort, name string, ki
 	}
 }
 
+// rcodeError is a reply in which the server declines to answer.
+type rcodeError struct {
+	rcode int
+	name  string
+}
+
+func (e *rcodeError) Error() string {
+	return fmt.Sprintf("answered %s for %s", cmp.Or(dns.RcodeToString[e.rcode], fmt.Sprint("code ", e.rcode)), e.name)
+}
+
 // checkReply refuses a reply that could be mistaken for "no record".
 func checkReply(reply *dns.Msg, name string) error {
 	switch {
 	case reply.Rcode != dns.RcodeSuccess && reply.Rcode != dns.RcodeNameError:
-		return fmt.Errorf("answered %s for %s", cmp.Or(dns.RcodeToString[reply.Rcode], fmt.Sprint("code ", reply.Rcode)), name)
+		return &rcodeError{reply.Rcode, name}
 	case !reply.Response || len(reply.Question) != 1 || dns.CanonicalName(reply.Question[0].Name) != name:
 		return errors.New("sent something other than an answer to the question")
 	case reply.Truncated:

@@ -99,7 +99,7 @@ func TestServerWithoutEDNSIsAskedWithout(t *testing.T) {
 }
 
 func TestBatchKeepsItsOrderAndItsRateWithTheWildcardProbes(t *testing.T) {
-	const count, perSecond, queriesEach = 20, 200, 3
+	const count, perSecond, queriesEach = 20, 200, 2 // the numbers share the probe beside them
 	r := resolver(t, zone(t, "* "+to("x")))
 	r.Limit = rate.NewLimiter(perSecond, 1)
 	var numbers []string

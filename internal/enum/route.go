@@ -22,6 +22,7 @@ type Route struct {
 // ChinaRoutes returns the routes of the preset cn.
 func ChinaRoutes() []Route {
 	return []Route{
+		{"*.transitfix.*", "fixed-ims-direct"}, // first, since a region may have any name
 		{"upas.*", "own-fixed-ims"},
 		{"cb.*", "other-operator-ibcf"},
 		{"cm.*", "other-operator-ibcf"},
