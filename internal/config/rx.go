@@ -2,8 +2,10 @@ package config
 
 import (
 	"crypto/tls"
+	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 	"time"
 
 	"epsfb/rx"
@@ -37,7 +39,7 @@ type Rx struct {
 	Mode      RxMode
 	OnRefusal OnRefusal
 	Probe     bool
-	// Listen is zero in client mode. A key that is absent leaves its field zero, which rx takes for the default.
+	// Listen is zero in client mode, unless a peer dials in. A key that is absent leaves its field zero, which rx takes for the default.
 	rx.Options
 }
 
@@ -46,15 +48,14 @@ func (c *Rx) read(s *section) {
 	if c.Mode == ProxyMode {
 		s.require("listen")
 	}
-	if optional(s, "listen", &c.Listen, listenAddress) && c.Mode == ClientMode {
-		s.warn("listen", "is not used in client mode")
-		c.Listen = netip.AddrPort{}
-	}
-	c.Allow = readAllow(s, c.Listen)
+	optional(s, "listen", &c.Listen, listenAddress)
 	c.Transport, c.TLS = readTransport(s, false)
 	required(s, "origin_host", &c.OriginHost, hostName)
 	required(s, "origin_realm", &c.OriginRealm, hostName)
 	optional(s, "destination_realm", &c.DestinationRealm, hostName)
+	optional(s, "called_station_id", &c.CalledStationID, text)
+	optional(s, "emergency_called_station_id", &c.EmergencyCalledStationID, text)
+	optional(s, "ip_domain_id", &c.IPDomainID, text)
 	c.OnRefusal = ContinueCall
 	refusals := map[string]OnRefusal{string(ContinueCall): ContinueCall, string(RejectCall): RejectCall}
 	if optional(s, "on_refusal", &c.OnRefusal, oneOf(refusals)) && c.Mode == ProxyMode {
@@ -65,11 +66,27 @@ func (c *Rx) read(s *section) {
 	if len(c.Peers) > maxPeers {
 		s.fault("peers", "%d peers are more than the limit of %d", len(c.Peers), maxPeers)
 	}
+	c.settleListener(s)
+	c.Allow = readAllow(s, c.Listen)
 	optional(s, "watchdog", &c.Watchdog, duration(100*time.Millisecond, 10*time.Minute))
 	optional(s, "connect_timeout", &c.ConnectTimeout, duration(10*time.Millisecond, time.Minute))
 	optional(s, "request_timeout", &c.RequestTimeout, duration(100*time.Millisecond, 2*time.Minute))
 	optional(s, "max_sessions", &c.MaxSessions, integer(1, 100_000_000))
 	optional(s, "max_connections", &c.MaxClients, integer(1, 10_000))
+}
+
+// settleListener keeps the listener of client mode only for the peers that dial in.
+func (c *Rx) settleListener(s *section) {
+	if c.Mode != ClientMode {
+		return
+	}
+	c.PeersOnly = slices.ContainsFunc(c.Peers, func(p rx.Peer) bool { return p.DialsInAs != "" })
+	if c.PeersOnly {
+		s.require("listen")
+	} else if c.Listen.IsValid() {
+		s.warn("listen", "is not used in client mode")
+		c.Listen = netip.AddrPort{}
+	}
 }
 
 func (c *Rx) readProbe(s *section) {
@@ -102,7 +119,11 @@ func readTransport(s *section, dials bool) (t rx.Transport, secure *tls.Config) 
 
 func (c *Rx) readPeer(s *section) {
 	var p rx.Peer
-	if required(s, "address", &p.Address, hostPort) {
+	dialsIn := s.index("dials_in_as") >= 0
+	if !dialsIn {
+		s.require("address")
+	}
+	if optional(s, "address", &p.Address, hostPort) {
 		if i := slices.IndexFunc(c.Peers, func(q rx.Peer) bool { return q.Address == p.Address }); i >= 0 {
 			s.fault("address", "%s is already rx.peers[%d]", p.Address, i)
 		}
@@ -110,9 +131,37 @@ func (c *Rx) readPeer(s *section) {
 			s.fault("address", "%s is epsfb's own rx.listen", p.Address)
 		}
 	}
+	if optional(s, "dials_in_as", &p.DialsInAs, hostName) {
+		c.checkDialsIn(s, p.DialsInAs)
+	}
+	if optional(s, "source", &p.Source, sourceAddress) {
+		if to, err := netip.ParseAddrPort(p.Address); err == nil && to.Addr().Unmap().Is4() != p.Source.Is4() {
+			s.fault("source", "%s cannot reach %s: one is IPv4 and the other IPv6", p.Source, to.Addr())
+		}
+	}
+	optional(s, "dra", &p.DRA, boolean)
 	optional(s, "priority", &p.Priority, integer(0, 65535))
 	p.Transport, p.TLS = readTransport(s, true)
 	optional(s, "nci_spare", &p.NCISpare, oneOf(map[string]rx.NCISpare{"leading": rx.SpareLeading, "trailing": rx.SpareTrailing}))
 	optional(s, "mnc_order", &p.MNCOrder, oneOf(map[string]rx.MNCOrder{"ngap": rx.OrderNGAP, "gtp": rx.OrderGTP}))
 	c.Peers = append(c.Peers, p)
+}
+
+func (c *Rx) checkDialsIn(s *section, host string) {
+	if i := slices.IndexFunc(c.Peers, func(p rx.Peer) bool { return strings.EqualFold(p.DialsInAs, host) }); i >= 0 {
+		s.fault("dials_in_as", "%s is already rx.peers[%d]", host, i)
+	}
+	for _, key := range []string{"address", "source", "transport", "tls"} {
+		if s.index(key) >= 0 {
+			s.fault(key, "is for a peer that epsfb dials; one with dials_in_as connects to rx.listen, with rx.transport and rx.tls")
+		}
+	}
+}
+
+func sourceAddress(s string) (netip.Addr, error) {
+	addr, err := netip.ParseAddr(s)
+	if err != nil || addr.IsMulticast() {
+		return netip.Addr{}, fmt.Errorf("%q is not an IP address of this host without a port, such as 192.0.2.10", s)
+	}
+	return addr.Unmap(), nil
 }
