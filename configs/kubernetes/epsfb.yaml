@@ -28,6 +28,9 @@ data:
       strict: true
     pani:
       sbc_domain: psbc15.{area_code}.{region_code}.js.ims.example.org
+    state:
+      dir: /var/cache/epsfb/state
+      memory_dir: /run/epsfb
     http:
       listen: 0.0.0.0:9464        # the kubelet and Prometheus come from outside the pod
       token_file: /run/secrets/epsfb/token
@@ -105,6 +108,8 @@ spec:
             - {name: epsfb-config, mountPath: /etc/epsfb, readOnly: true}
             - {name: epsfb-cells, mountPath: /var/lib/epsfb, readOnly: true}
             - {name: epsfb-token, mountPath: /run/secrets/epsfb, readOnly: true}
+            - {name: epsfb-state, mountPath: /var/cache/epsfb}
+            - {name: epsfb-journal, mountPath: /run/epsfb}
       containers:
         - name: pcscf
           image: registry.example.org/your-pcscf:1.0
@@ -116,3 +121,8 @@ spec:
           configMap: {name: epsfb-cells}
         - name: epsfb-token
           secret: {secretName: epsfb-token}
+        # Both outlive a restart of the container. The journal is in memory, so that no call waits for a disk.
+        - name: epsfb-state
+          emptyDir: {}
+        - name: epsfb-journal
+          emptyDir: {medium: Memory, sizeLimit: 512Mi}

@@ -29,7 +29,7 @@ func costOf(contenders ...*contender) part {
 	return func(o *options, r *report) error {
 		cpu, faults, coldCPU, coldFaults, memory := figure{}, figure{}, figure{}, figure{}, figure{}
 		err := o.inTurn(contenders, func(b *bed, run int) (string, error) {
-			cold, warm, err := b.measure(o.steady())
+			cold, warm, err := b.measure(o.steady(b.contender))
 			if err == nil {
 				cpu.add(b.contender, run, warm.microsPerCall)
 				faults.add(b.contender, run, warm.faultsPerCall)
@@ -39,7 +39,7 @@ func costOf(contenders ...*contender) part {
 			}
 			return fmt.Sprintf("%.0f µs and %.2f page faults a call, %.0f MB", warm.microsPerCall, warm.faultsPerCall, warm.megabytes), err
 		})
-		r.table(fmt.Sprintf("For each call at %d calls/s, over %d s after %d s of warming up", o.rate, o.seconds, o.warm), contenders,
+		r.table(fmt.Sprintf("For each call at %d calls/s, over %d s after warming up", o.rate, o.seconds), contenders,
 			column{"CPU, µs", cpu, 0}, column{"page faults", faults, 2}, column{"memory in all, MB", memory, 0},
 			column{"CPU while warming", coldCPU, 0}, column{"faults while warming", coldFaults, 2})
 		for _, c := range comparisons {
@@ -68,7 +68,7 @@ func takeProfiles(o *options) error {
 		}
 		err := withBed(profilable[name], func(b *bed) error {
 			saved := make(chan error)
-			l := o.steady()
+			l := o.steady(b.contender)
 			time.AfterFunc(l.timeOf(l.warm), func() { saved <- save("cpu", fmt.Sprint("/debug/pprof/profile?seconds=", o.seconds)) })
 			_, err := b.place(l)
 			return errors.Join(err, <-saved, save("heap", "/debug/pprof/heap?gc=1"))

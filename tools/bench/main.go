@@ -81,7 +81,7 @@ func parseFlags() (*options, error) {
 	o := &options{}
 	flag.IntVar(&o.runs, "runs", 3, "runs of each contender")
 	flag.IntVar(&o.seconds, "seconds", 8, "seconds of a run that are counted")
-	flag.IntVar(&o.warm, "warm", 10, "seconds of load before those")
+	flag.IntVar(&o.warm, "warm", 0, "seconds of load before those; 0 gives each contender as long as its memory grows")
 	flag.IntVar(&o.rate, "rate", 1000, "calls a second")
 	flag.IntVar(&o.maxRate, "max-rate", 16000, "ceiling of the search for the highest rate")
 	flag.IntVar(&o.established, "established", 500_000, "calls that the scale part leaves up")
@@ -105,9 +105,9 @@ func parseFlags() (*options, error) {
 		return nil, err
 	case flag.NArg() > 0:
 		return nil, fmt.Errorf("%q is not a flag", flag.Arg(0))
-	case min(o.runs, o.warm, o.seconds, o.rate, o.rows, o.share) < 1 || min(o.maxRate, o.established, o.up) < 100:
-		return nil, errors.New("-runs, -warm, -seconds, -rate, -rows and -share must be at least 1, and -max-rate, -established and -up at least 100")
-	case max(o.steady().calls, o.maxRate*stepSeconds, o.established, o.up) > sim.MaxPhones:
+	case min(o.runs, o.warm+1, o.seconds, o.rate, o.rows, o.share) < 1 || min(o.maxRate, o.established, o.up) < 100:
+		return nil, errors.New("-runs, -seconds, -rate, -rows and -share must be at least 1, and -max-rate, -established and -up at least 100")
+	case max(o.steady(wholeJob).calls, o.maxRate*stepSeconds, o.established, o.up) > sim.MaxPhones:
 		return nil, fmt.Errorf("a run has at most %d calls", sim.MaxPhones)
 	}
 	return o, nil

@@ -3,6 +3,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"log"
@@ -40,8 +41,17 @@ func (o *options) inTurn(contenders []*contender, run func(b *bed, run int) (str
 	return errors.Join(errs...)
 }
 
-func (o *options) steady() load {
-	return load{calls: o.rate * (o.warm + o.seconds), warm: o.rate * o.warm, rate: o.rate}
+// A contender's memory grows for as long as it remembers a call that has ended: 5 s for tm, and 32 s for epsfb.
+const warmSeconds, sidecarWarmSeconds = 10, 36
+
+func (o *options) steady(c *contender) load {
+	warm := warmSeconds
+	if c == sipPath || c.rx == rxBySidecar {
+		warm = sidecarWarmSeconds
+	}
+	warm = cmp.Or(o.warm, warm)
+
+	return load{calls: o.rate * (warm + o.seconds), warm: o.rate * warm, rate: o.rate}
 }
 
 // latencyWarm, in seconds, is short because decoding the capture takes longer than the calls do.
