@@ -35,3 +35,7 @@ pani:
 
 http:
   listen: 127.0.0.1:9464
+
+# With state, calls outlive a crash and the last good map outlives a bad file. The systemd unit sets it already.
+# state:
+#   dir: /var/lib/epsfb
