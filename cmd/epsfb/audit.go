@@ -33,7 +33,7 @@ func auditCommand(args []string, stdout, stderr io.Writer) error {
 	path := flags.requiredString("config", "the configuration `file`, with dialplan.enum set")
 	var dialled dialList
 	flags.Var(&dialled, "dial", "the `numbers` as dialled, with commas between them; may be repeated")
-	flags.required = append(flags.required, "dial")
+	flags.Require("dial")
 	perSecond := flags.Int("rate", 100, "send at most `n` DNS queries a second")
 	all := flags.Bool("all", false, "also list the numbers that have a record, with their routes")
 	if _, err := flags.parse(args); err != nil {

@@ -2,21 +2,16 @@
 package main
 
 import (
-	"errors"
-	"flag"
-	"fmt"
 	"io"
 	"os"
-	"slices"
-	"text/tabwriter"
 
-	"epsfb/internal/config/spelling"
+	"epsfb/internal/ops/cli"
 )
 
 const (
-	exitOK       = 0
-	exitBadInput = 1 // or no match
-	exitUsage    = 2
+	exitOK       = cli.ExitOK
+	exitBadInput = cli.ExitBadInput
+	exitUsage    = cli.ExitUsage
 )
 
 // A command returns nil, the error of flagSet.parse or flagSet.usageErrorf, or what was wrong with its input.
@@ -42,54 +37,5 @@ var commands = []command{
 func main() { os.Exit(run(os.Args[1:], os.Stdout, os.Stderr)) }
 
 func run(args []string, stdout, stderr io.Writer) int {
-	if len(args) > 0 && args[0] == "--version" {
-		args = []string{"version"}
-	}
-	err := dispatch("epsfb", commands, "epsfb demo", args, stdout, stderr)
-	if err == nil || errors.Is(err, flag.ErrHelp) {
-		return exitOK
-	}
-	if usage, ok := errors.AsType[*usageError](err); ok {
-		fmt.Fprintf(stderr, "%s: %s\nSee '%[1]s --help'.\n", usage.command, usage.problem)
-		return exitUsage
-	}
-	fmt.Fprintf(stderr, "epsfb: %v\n", err)
-	return exitBadInput
-}
-
-// dispatch runs the command that args name. A command with commands of its own calls it again.
-func dispatch(parent string, table []command, example string, args []string, stdout, stderr io.Writer) error {
-	if len(args) == 0 {
-		listCommands(stderr, parent, table, example)
-		return &usageError{parent, "a command is needed"}
-	}
-	if args[0] == "help" {
-		args = slices.Concat(args[1:], []string{"--help"})
-	}
-	if slices.Contains([]string{"help", "-h", "-help", "--help"}, args[0]) {
-		listCommands(stdout, parent, table, example)
-		return nil
-	}
-	var names []string
-	for _, c := range table {
-		if c.name == args[0] {
-			return c.run(args[1:], stdout, stderr)
-		}
-		names = append(names, c.name)
-	}
-	problem := fmt.Sprintf("unknown command %q", args[0])
-	if near, ok := spelling.Nearest(args[0], names); ok {
-		problem += fmt.Sprintf("; did you mean %q?", near)
-	}
-	return &usageError{parent, problem}
-}
-
-func listCommands(w io.Writer, parent string, table []command, example string) {
-	fmt.Fprintf(w, "Usage: %s COMMAND [flags]\n\nCommands:\n", parent)
-	columns := tabwriter.NewWriter(w, 0, 0, 3, ' ', 0)
-	for _, c := range table {
-		fmt.Fprintf(columns, "  %s\t%s\n", c.name, c.summary)
-	}
-	_ = columns.Flush()
-	fmt.Fprintf(w, "\nEvery command takes --help.\n\nExample:\n  %s\n", example)
+	return cli.Run("epsfb", exported(commands), "epsfb demo", args, stdout, stderr)
 }

@@ -1,4 +1,4 @@
-// Package config reads epsfb's YAML configuration. Each section has a file with its type and its read method.
+// Package config reads the YAML configurations of epsfb and epsfb-enum. Each section has a file with its type and its read method.
 package config
 
 import (
@@ -58,17 +58,9 @@ func (c *Config) read(s *section) {
 
 // Load reads the file at path.
 func Load(path string) (Config, error) {
-	f, err := os.Open(path)
+	data, err := readFile(path)
 	if err != nil {
-		return Config{}, fmt.Errorf("configuration: %w", err)
-	}
-	defer f.Close()
-	data, err := io.ReadAll(io.LimitReader(f, maxFileSize+1))
-	if err != nil {
-		return Config{}, fmt.Errorf("configuration: %w", err)
-	}
-	if len(data) > maxFileSize {
-		return Config{}, fmt.Errorf("%s: over %d MiB, too large for a configuration", path, maxFileSize>>20)
+		return Config{}, err
 	}
 	c, err := Parse(path, data)
 	if err == nil {
@@ -76,6 +68,22 @@ func Load(path string) (Config, error) {
 		c.Source.add(data)
 	}
 	return c, err
+}
+
+func readFile(path string) ([]byte, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, fmt.Errorf("configuration: %w", err)
+	}
+	defer f.Close()
+	data, err := io.ReadAll(io.LimitReader(f, maxFileSize+1))
+	if err != nil {
+		return nil, fmt.Errorf("configuration: %w", err)
+	}
+	if len(data) > maxFileSize {
+		return nil, fmt.Errorf("%s: over %d MiB, too large for a configuration", path, maxFileSize>>20)
+	}
+	return data, nil
 }
 
 // Parse reads data as the file of that name: paths in it are relative to the name's folder.

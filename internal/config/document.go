@@ -22,7 +22,8 @@ import (
 type document struct {
 	name             string
 	source           Source
-	text             []byte // in UTF-8
+	keys             func() []string // all that a file of this kind may have
+	text             []byte          // in UTF-8
 	faults, warnings []remark
 	lines            map[string]int // of every key that is there, by its full name
 
@@ -37,19 +38,21 @@ type remark struct {
 }
 
 func newDocument(name string) *document {
-	return &document{name: name, lines: map[string]int{}}
+	return &document{name: name, keys: allKeys, lines: map[string]int{}}
 }
 
 // allKeys returns the full name of every key, with [] after a list.
-func allKeys() []string {
+func allKeys() []string { return surveyKeys(new(Config).read) }
+
+func surveyKeys(read func(*section)) []string {
 	d := newDocument("")
 	d.surveying = true
-	d.readSection("", 1, &yaml.Node{Kind: yaml.MappingNode}, new(Config).read)
+	d.readSection("", 1, &yaml.Node{Kind: yaml.MappingNode}, read)
 	return d.known
 }
 
-func keysNamed(last string) []string {
-	return slices.DeleteFunc(allKeys(), func(key string) bool { return !strings.HasSuffix("."+key, "."+last) })
+func (d *document) keysNamed(last string) []string {
+	return slices.DeleteFunc(d.keys(), func(key string) bool { return !strings.HasSuffix("."+key, "."+last) })
 }
 
 func (d *document) fault(line int, key, format string, args ...any) {
@@ -83,7 +86,7 @@ func (d *document) blameWideColons() {
 	for i, line := range strings.Split(string(d.text), "\n") {
 		line = comment.ReplaceAllString(line, "")
 		key := wideColonAfterKey.FindStringSubmatch(line)
-		if word := wideColonAfterWord.FindStringSubmatch(line); word != nil && len(keysNamed(word[1])) > 0 {
+		if word := wideColonAfterWord.FindStringSubmatch(line); word != nil && len(d.keysNamed(word[1])) > 0 {
 			key = word
 		} else if plainKeyAtStart.MatchString(line) {
 			continue // the line has its colon, and the wide one is in a header of cellmap.columns

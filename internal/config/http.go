@@ -23,17 +23,19 @@ type HTTP struct {
 func (c *HTTP) read(s *section) {
 	c.Listen = netip.MustParseAddrPort(DefaultHTTPListen)
 	optional(s, "listen", &c.Listen, listenAddress)
-	optional(s, "token_file", &c.Token, func(value string) (string, error) {
-		path, err := s.file(value)
-		if err != nil {
-			return "", err
-		}
-		return ReadToken(path)
-	})
+	optional(s, "token_file", &c.Token, s.tokenFile)
 	optional(s, "pprof", &c.PProf, boolean)
 	if !c.Listen.Addr().IsLoopback() && c.Token == "" {
 		s.warn("listen", "%s is not loopback, so only the probes and /metrics are served until http.token_file is set", c.Listen)
 	}
+}
+
+func (s *section) tokenFile(value string) (string, error) {
+	path, err := s.file(value)
+	if err != nil {
+		return "", err
+	}
+	return ReadToken(path)
 }
 
 var tokenForm = regexp.MustCompile(`^[!-~]{16,512}$`)

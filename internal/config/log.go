@@ -19,9 +19,13 @@ func ParseLogLevel(s string) (zapcore.Level, error) {
 }
 
 func (c *Log) read(s *section) {
+	c.readOutput(s)
+	optional(s, "calls", &c.Calls, boolean)
+}
+
+func (c *Log) readOutput(s *section) {
 	optional(s, "level", &c.Level, ParseLogLevel)
 	optional(s, "format", &c.Console, oneOf(map[string]bool{"json": false, "console": true}))
-	optional(s, "calls", &c.Calls, boolean)
 }
 
 // Trace is the trace section.

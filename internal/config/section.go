@@ -244,7 +244,7 @@ func (s *section) reportUnknownAndMissingKeys() {
 		if near, ok := spelling.Nearest(e.key, s.asked); ok {
 			hint = fmt.Sprintf("did you mean %q?", near)
 			s.missing = slices.DeleteFunc(s.missing, func(key string) bool { return key == near })
-		} else if elsewhere := keysNamed(e.key); len(elsewhere) > 0 {
+		} else if elsewhere := s.doc.keysNamed(e.key); len(elsewhere) > 0 {
 			hint = "is it misplaced? There is " + strings.Join(elsewhere, ", ")
 		}
 		s.doc.fault(e.line, s.name(printable(e.key)), "unknown key; %s", hint)

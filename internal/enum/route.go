@@ -22,8 +22,8 @@ type Route struct {
 // ChinaRoutes returns the routes of the preset cn.
 func ChinaRoutes() []Route {
 	return []Route{
-		{"*.transitfix.*", "fixed-ims-direct"}, // first, since a region may have any name
 		{"upas.*", "own-fixed-ims"},
+		{"*.transitfix.*", "fixed-ims-direct"}, // before the operators, since a region may have two letters too
 		{"cb.*", "other-operator-ibcf"},
 		{"cm.*", "other-operator-ibcf"},
 		{"ct.*", "other-operator-ibcf"},
