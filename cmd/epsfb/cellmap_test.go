@@ -54,3 +54,7 @@ func TestANewFileIsComparedWithTheSettingsOfTheOld(t *testing.T) {
 	t.Chdir(dir)
 	typed("cellmap diff --config c.yaml east.csv east2.csv").expect(t, exitOK, "1 change", "LTE,460,01,,0x9FBF102,0571,106,cell,0571,107,cell,,654321,2")
 }
+
+func TestExplainTakesPlannersNotation(t *testing.T) {
+	typed("explain --config ../../configs/epsfb.yaml --cell 460-01-367012-31 --dial 110").expect(t, exitOK, "", "region_code=251", "match=cell")
+}

@@ -25,13 +25,9 @@ func explainCommand(args []string, stdout, stderr io.Writer) error {
 		example: "epsfb explain --config configs/epsfb.yaml --cell 46001DE0400DE0575000 --dial 12315",
 	})
 	path := flags.requiredString("config", "the configuration `file`")
-	cellID := flags.requiredString("cell", "the caller's `cell`, as a utran-cell-id-3gpp value")
+	cellID := flags.requiredString("cell", "the caller's `cell`: "+cellForms)
 	dialled := flags.requiredString("dial", "the `number` as dialled, or a Request-URI")
 	if _, err := flags.parse(args); err != nil {
-		return err
-	}
-	cell, err := radio.ParseCellID(strings.TrimSpace(*cellID))
-	if err != nil {
 		return err
 	}
 	uri, err := dialplan.RequestURI(*dialled)
@@ -41,6 +37,13 @@ func explainCommand(args []string, stdout, stderr io.Writer) error {
 	cfg, cells, err := loadPlanAndMap(*path, stderr)
 	if err != nil {
 		return err
+	}
+	cell, err := parseCell(cells, *cellID, stderr)
+	if err != nil {
+		return err
+	}
+	if !cell.HasTAI() {
+		fmt.Fprintln(stderr, "note: the cell's tracking area is not known, so the header shows 0 in its place")
 	}
 	if !cfg.DialPlan.Plan.HasRules() {
 		fmt.Fprintln(stderr, "note: the dial plan knows only emergency numbers; add dialplan.preset: cn or dialplan.rules")
@@ -74,7 +77,7 @@ func explainCommand(args []string, stdout, stderr io.Writer) error {
 		err = explainENUM(stdout, resolver.Resolve(context.Background(), number))
 	}
 	if err == nil && match == cellmap.NoMatch {
-		err = fmt.Errorf("no match: no row of the cell map covers %s", cell)
+		err = fmt.Errorf("no match: no row of the cell map covers %s", describeCell(cells, cell))
 	}
 	return err
 }
@@ -94,6 +97,7 @@ func loadPlanAndMap(path string, stderr io.Writer) (config.Config, *cellmap.Map,
 	if err != nil {
 		return cfg, nil, fmt.Errorf("cell map: %w", err)
 	}
+	warnOfReading(stderr, cells)
 	return cfg, cells, nil
 }
 

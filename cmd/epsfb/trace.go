@@ -19,15 +19,16 @@ import (
 func traceCommand(args []string, stdout, _ io.Writer) error {
 	flags := newFlagSet(stdout, help{
 		name:     "trace",
-		synopsis: "[flags] CALL-ID\n       epsfb trace [flags] --list",
+		synopsis: "[flags] CALL-ID\n       epsfb trace [flags] --number NUMBER\n       epsfb trace [flags] --list",
 		about: "Print the ladder of a recent call of a running sidecar: times, the reason for the release and each PANI written.\n" +
 			"CALL-ID may be masked as in the logs. Put -- before one that begins with a dash. The exit status is 1 if it is not kept.",
-		example: "epsfb trace --list\nepsfb trace --config /etc/epsfb/epsfb.yaml a84b4c76e66710@pcscf.example.org",
+		example: "epsfb trace --number 13900001111\nepsfb trace --list\nepsfb trace --config /etc/epsfb/epsfb.yaml a84b4c76e66710@pcscf.example.org",
 	})
 	address := flags.String("http", "", "the sidecar's HTTP `address` (default "+config.DefaultHTTPListen+")")
 	tokenFile := flags.String("token-file", "", "the `file` with its token, if it has one")
 	configFile := flags.String("config", "", "take the address and the token from this configuration `file`")
 	list := flags.Bool("list", false, "list the newest calls")
+	number := flags.String("number", "", "show the calls from and to this telephone `number`, in any spelling")
 	asJSON := flags.Bool("json", false, "print JSON")
 	positional, err := flags.parse(args, "[CALL-ID]")
 	if err != nil {
@@ -37,9 +38,13 @@ func traceCommand(args []string, stdout, _ io.Writer) error {
 	switch {
 	case *list && len(positional) > 0:
 		return flags.usageErrorf("--list takes no CALL-ID")
+	case *number != "" && *list, *number != "" && len(positional) > 0:
+		return flags.usageErrorf("--number takes neither --list nor a CALL-ID; put a number with spaces in quotes")
+	case *number != "":
+		query.Set("number", *number)
 	case *list:
 	case len(positional) == 0 || strings.TrimSpace(positional[0]) == "":
-		return flags.usageErrorf("CALL-ID is needed; --list shows the newest calls")
+		return flags.usageErrorf("CALL-ID is needed, or --number; --list shows the newest calls")
 	default:
 		query.Set("call_id", strings.TrimSpace(positional[0]))
 	}

@@ -155,6 +155,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} refused a new cell map, and serves the old one."
 
+      - alert: EpsfbCellMapHasWarnings
+        expr: epsfb_cellmap_warnings > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} serves a cell map that may have been misread."
+
       - alert: EpsfbCellsUnmapped
         expr: |
           sum without (match, message) (rate(epsfb_cellmap_lookups_total{message="invite", match=~"none|default"}[15m]))

@@ -273,6 +273,18 @@ tests:
           - exp_labels: {severity: warning, instance: stale}
             exp_annotations: {summary: "stale refused a new cell map, and serves the old one."}
 
+  - name: a map with warnings fires, and one without does not
+    interval: 1m
+    input_series:
+      - {series: 'epsfb_cellmap_warnings{instance="doubtful"}', values: 2x9}
+      - {series: 'epsfb_cellmap_warnings{instance="clean"}', values: 0x9}
+    alert_rule_test:
+      - alertname: EpsfbCellMapHasWarnings
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: doubtful}
+            exp_annotations: {summary: doubtful serves a cell map that may have been misread.}
+
   - name: INVITEs with no row or only the default area fire, and later messages do not
     interval: 1m
     input_series:

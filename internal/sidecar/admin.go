@@ -3,16 +3,15 @@ package sidecar
 import (
 	"epsfb/internal/config"
 	"epsfb/internal/ops/admin"
-	"epsfb/internal/ops/trace"
 )
 
 func (s *Sidecar) serveHTTP(cfg config.Config, process Process) (*admin.Server, error) {
-	s.observer.configure(cfg)
+	s.observer.configure(cfg, s.engine.epoch, func() int { return s.cells.Map().GNBIDLength() })
 	backend := admin.Backend{
 		Metrics:    s.observer.metrics.Handler(),
 		Ready:      s.ready.Load,
 		Snapshot:   s.snapshot,
-		Calls:      trace.View{Ring: s.observer.ring, Epoch: s.engine.epoch, Mask: s.observer.mask},
+		Calls:      s.observer.view,
 		Unmapped:   s.WriteUnmapped,
 		Reload:     s.Reload,
 		SetBypass:  s.SetBypass,

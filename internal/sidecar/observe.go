@@ -24,6 +24,8 @@ type observer struct {
 	mask    redact.Policy
 	log     *zap.Logger
 	records *zap.Logger // nil without log.calls
+	open    *openCalls  // likewise
+	view    trace.View  // words the facts of a call
 
 	badBodies, badLocations atomic.Uint64
 }
@@ -33,9 +35,11 @@ func newObserver(s *Sidecar) *observer {
 }
 
 // configure must come before the first message.
-func (o *observer) configure(cfg config.Config) {
+func (o *observer) configure(cfg config.Config, epoch time.Time, gnbIDLength func() int) {
 	o.ring, o.mask = trace.NewRing(cfg.Trace.Calls), redact.Policy{Reveal: !cfg.MaskSubscribers}
+	o.view = trace.View{Ring: o.ring, Epoch: epoch, Mask: o.mask, Plan: cfg.DialPlan.Plan, GNBIDLength: gnbIDLength}
 	if cfg.Log.Calls {
+		o.open = &openCalls{facts: map[call.ID]*trace.Facts{}}
 		o.records = logging.ControlsOf(o.log).Calls
 	}
 }
@@ -44,6 +48,7 @@ func (o *observer) configure(cfg config.Config) {
 func (o *observer) note(n *call.Note) {
 	o.metrics.ObserveCall(n)
 	o.ring.Note(n)
+	o.open.update(n.Call, func(f *trace.Facts) { f.AddNote(n) })
 	if o.log.Core().Enabled(zap.DebugLevel) {
 		o.debug(n)
 	}
@@ -84,12 +89,14 @@ func (o *observer) debug(n *call.Note) {
 
 func (o *observer) record(n *call.Note) {
 	s := &n.Summary
-	o.records.Info("call ended",
+	details := detailFields(o.view.Details(o.open.end(n.Call)))
+	o.records.Info("call ended", append([]zap.Field{
 		zap.Uint64("serial", uint64(n.Call)), zap.String("call_id", o.mask.Text(s.CallID)), zap.String("subscriber", o.mask.Subscriber(s.Subscriber)),
 		zap.String("direction", trace.Direction(s.Terminating)), zap.Stringer("call_type", s.Type),
 		zap.Bool("optimised", s.Optimised), zap.Bool("emergency", s.Emergency), zap.Int("status", s.Status),
 		zap.Stringer("reason", s.Reason), millis("hold_ms", s.Hold), millis("setup_ms", s.Setup), millis("duration_ms", n.Elapsed),
-		zap.Stringer("cell", s.Location), zap.Stringer("lte_cell_carried", s.Carrier))
+		zap.Stringer("cell", s.Location), zap.Stringer("lte_cell_carried", s.Carrier),
+	}, details...)...)
 }
 
 func millis(key string, d time.Duration) zap.Field {
@@ -104,6 +111,15 @@ type sipEvent struct {
 	held    bool         // it stays behind for now, and passes again when it is released
 	pani    string       // the header that epsfb wrote, if any
 	found   call.Finding // what was looked up for it
+	dialled string       // the Request-URI of a caller's initial INVITE, before any rewriting
+}
+
+// began hears, under the engine's lock, that p is the initial INVITE of a call.
+func (o *observer) began(p *sipEvent) {
+	if p.message.Side() == sipfwd.Access {
+		p.dialled = p.message.RequestURI()
+	}
+	o.open.begin(p.call)
 }
 
 // sip hears each SIP message, on any goroutine.
@@ -112,8 +128,11 @@ func (o *observer) sip(p *sipEvent) {
 	if lookedUp {
 		o.metrics.ObserveLookup(p.found.Match, m.Status() == 0 && m.ToTag() == "" && m.Method() == "INVITE")
 	}
-	o.ring.SIP(&trace.Message{
+	traced := trace.Message{
 		Call: p.call, At: p.at, Method: m.Method(), Status: m.Status(), FromAccess: m.Side() == sipfwd.Access,
 		Local: m.Local(), Held: p.held, PANI: p.pani, Unmapped: lookedUp && !isRow(p.found.Match),
-	})
+		Dialled: p.dialled, Found: p.found,
+	}
+	o.ring.SIP(&traced)
+	o.open.update(p.call, func(f *trace.Facts) { f.AddMessage(&traced) })
 }

@@ -51,6 +51,9 @@ func (h sipHandler) Handle(m *sipfwd.Message) {
 			}
 		}
 		s.event = sipEvent{call: d.Call, at: now, message: m, held: d.Hold}
+		if d.Began {
+			h.observer.began(&s.event)
+		}
 		h.trackDialog(m, d)
 		if d.Initial {
 			uri = h.rewritten[d.Call]

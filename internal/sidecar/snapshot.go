@@ -58,6 +58,9 @@ func (s *Sidecar) mapStatus() status.Map {
 		Rows: cells.Rows, LoadedAt: cells.LoadedAt,
 		Reloads: cells.Reloads, FailedReloads: cells.FailedReloads, LastReloadOK: cells.LastReloadOK,
 	}
+	for _, warning := range s.cells.Summary().Warnings {
+		m.Warnings = append(m.Warnings, redact.Lines(warning))
+	}
 	if cells.LastError != nil {
 		m.LastError = redact.Lines(cells.LastError.Error())
 	}

@@ -64,6 +64,8 @@ type page struct {
 	Ladders []ladder
 	// Missing is set if the call that was asked for is not kept.
 	Missing bool
+	// ByNumber is set if List is what a search for a number found.
+	ByNumber bool
 
 	Notable, Live bool
 	query         url.Values
@@ -81,10 +83,20 @@ func (h handlers) page(w http.ResponseWriter, r *http.Request) {
 	} else {
 		p.List = h.Calls.Recent(pageCalls)
 	}
-	for _, c := range h.chosen(query, p.List) {
+	// The one search box sends call_id, whatever is typed into it.
+	typed := cmp.Or(query.Get("call_id"), query.Get("number"))
+	chosen := h.chosen(query, typed, p.List)
+	if number, ok := trace.ParseNumber(typed); ok && len(chosen) == 0 {
+		chosen = h.Calls.FindNumber(number)
+		p.List, p.ByNumber = chosen, true
+		query.Del("call_id") // or the page's links would show the number
+	}
+	query.Del("number")
+	for _, c := range chosen {
 		p.Ladders = append(p.Ladders, newLadder(c))
 	}
-	p.Missing = len(p.Ladders) == 0 && (query.Has("call") || query.Get("call_id") != "")
+	askedForOne := query.Has("call") || typed != ""
+	p.Missing = askedForOne && len(chosen) == 0
 
 	var body bytes.Buffer
 	if err := pageTemplate().Execute(&body, p); err != nil {
@@ -98,8 +110,8 @@ func (h handlers) page(w http.ResponseWriter, r *http.Request) {
 }
 
 // chosen returns the calls that the query asks for, or else the newest listed one that has a whole story to tell.
-func (h handlers) chosen(query url.Values, listed []trace.Call) []trace.Call {
-	if callID := query.Get("call_id"); callID != "" {
+func (h handlers) chosen(query url.Values, callID string, listed []trace.Call) []trace.Call {
+	if callID != "" {
 		return h.Calls.Find(callID)
 	}
 	number, _ := strconv.ParseUint(query.Get("call"), 10, 64) // zero is no call

@@ -85,11 +85,26 @@ func (h handlers) calls(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	var calls []trace.Call
-	one := r.Form.Has("call_id")
-	if !one {
+	searching := r.Form.Has("call_id") || r.Form.Has("number")
+	sought := "Call-ID"
+	switch {
+	case r.Form.Has("call_id") && r.Form.Has("number"):
+		http.Error(w, "give call_id or number, not both", http.StatusBadRequest)
+		return
+	case r.Form.Has("number"):
+		number, ok := trace.ParseNumber(r.FormValue("number"))
+		if !ok {
+			http.Error(w, "number must be a whole telephone number, such as 13900001111 or +86 139 0000 1111", http.StatusBadRequest)
+			return
+		}
+		calls, sought = h.Calls.FindNumber(number), "number"
+	case searching:
+		calls = h.Calls.Find(r.FormValue("call_id"))
+	default:
 		calls = h.Calls.Recent(listedCalls)
-	} else if calls = h.Calls.Find(r.FormValue("call_id")); len(calls) == 0 {
-		http.Error(w, "no recent call has that Call-ID; trace.calls sets how many calls are kept", http.StatusNotFound)
+	}
+	if searching && len(calls) == 0 {
+		http.Error(w, "no recent call has that "+sought+"; trace.calls sets how many calls are kept", http.StatusNotFound)
 		return
 	}
 	if format != "text" {
@@ -97,7 +112,7 @@ func (h handlers) calls(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	w.Header().Set("Content-Type", plainText)
-	if !one {
+	if !searching {
 		trace.WriteList(w, calls)
 		return
 	}

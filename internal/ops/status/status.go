@@ -78,6 +78,7 @@ type Map struct {
 	FailedReloads uint64    `json:"failed_reloads"`
 	LastReloadOK  bool      `json:"last_reload_successful"`
 	LastError     string    `json:"last_error,omitempty"`
+	Warnings      []string  `json:"warnings,omitempty"` // about the map in service
 }
 
 // State describes the journal.

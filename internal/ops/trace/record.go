@@ -36,6 +36,7 @@ type header struct {
 	status             int
 	callType           call.Type
 	reason             call.Reason
+	facts              Facts
 
 	terminating, emergency, optimised, unmapped, ended bool
 
@@ -98,6 +99,7 @@ func (r *record) isNotable() bool {
 }
 
 func (r *record) addNote(n *call.Note) {
+	r.facts.AddNote(n)
 	switch n.Kind {
 	case call.Invited:
 		r.invitedAt = n.At
@@ -134,6 +136,7 @@ func (r *record) summarise(s *call.Summary) {
 }
 
 func (r *record) addMessage(m *Message) {
+	r.facts.AddMessage(m)
 	method := slices.Index(methods[:], m.Method)
 	if method < 0 {
 		method = len(methods) - 1

@@ -45,6 +45,8 @@ type Message struct {
 	Held       bool   // it is recorded again when it leaves
 	PANI       string // what epsfb wrote, if anything
 	Unmapped   bool   // its location is not in the cell map
+	Dialled    string // the Request-URI of a caller's initial INVITE, as it came
+	Found      call.Finding
 }
 
 // SIP records a message.

@@ -50,6 +50,11 @@ func (c Call) Traits() []string {
 func (c Call) WriteLadder(w io.Writer) {
 	fmt.Fprintf(w, "Call-ID     %s\n", c.CallID)
 	fmt.Fprintf(w, "Subscriber  %s\n", cmp.Or(c.Subscriber, "unknown"))
+	for _, line := range [...][2]string{{"Dialled", c.Dialled}, {"5G cell", c.NR.String()}, {"4G cell", c.LTE.String()}, {"Area", c.Area()}} {
+		if line[1] != "" {
+			fmt.Fprintf(w, "%-12s%s\n", line[0], line[1])
+		}
+	}
 	fmt.Fprintf(w, "Began       %s\n", c.Began.Format(timeLayout))
 	fmt.Fprintf(w, "Call        %s\n", strings.Join(append([]string{c.Direction, c.Type, c.Outcome()}, c.Traits()...), ", "))
 	if c.Reason != "" {
@@ -101,14 +106,14 @@ func (s Step) arrow() string {
 // WriteList prints one line for each call.
 func WriteList(w io.Writer, calls []Call) {
 	columns := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(columns, "BEGAN\tTYPE\tHOLD_MS\tREASON\tSETUP_MS\tSTATE\tCALL-ID")
+	fmt.Fprintln(columns, "BEGAN\tTYPE\tHOLD_MS\tREASON\tSETUP_MS\tSTATE\tDIALLED\tAREA\tCALL-ID")
 	for _, c := range calls {
 		setup := "-"
 		if c.Setup > 0 {
 			setup = fmt.Sprintf("%.1f", c.Setup)
 		}
-		fmt.Fprintf(columns, "%s\t%s\t%.1f\t%s\t%s\t%s\t%s\n",
-			c.Began.Format("15:04:05.000"), c.Type, c.Hold, cmp.Or(c.Reason, "-"), setup, c.Outcome(), c.CallID)
+		fmt.Fprintf(columns, "%s\t%s\t%.1f\t%s\t%s\t%s\t%s\t%s\t%s\n",
+			c.Began.Format("15:04:05.000"), c.Type, c.Hold, cmp.Or(c.Reason, "-"), setup, c.Outcome(), cmp.Or(c.Dialled, "-"), cmp.Or(c.Area(), "-"), c.CallID)
 	}
 	_ = columns.Flush()
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"epsfb/internal/call"
+	"epsfb/internal/dialplan"
 	"epsfb/internal/ops/redact"
 )
 
@@ -14,6 +15,9 @@ type View struct {
 	Ring  *Ring
 	Epoch time.Time // of the calls' Instants
 	Mask  redact.Policy
+
+	Plan        *dialplan.Plan // tells the numbers that need no mask
+	GNBIDLength func() int     // of the map in service
 }
 
 // Millis is a duration in milliseconds, to the microsecond.
@@ -39,6 +43,7 @@ type Call struct {
 	Setup      Millis    `json:"setup_ms,omitempty"`
 	Status     int       `json:"status,omitempty"`
 	Ended      bool      `json:"ended"`
+	Details
 
 	// Steps are left out of lists.
 	Steps   []Step `json:"steps,omitempty"`
@@ -63,13 +68,18 @@ func (v View) BySerial(serial call.ID) (Call, bool) {
 	return v.describe(&r, true), true
 }
 
+// foundCalls is the most calls that a search returns.
+const foundCalls = 20
+
 // Find returns the calls with that Call-ID, with their steps. It also takes a Call-ID as the logs and the page show it.
 // A call between two UEs of one P-CSCF is found twice.
 func (v View) Find(callID string) []Call {
-	const limit = 20
 	asKept, asShown := callID[:min(len(callID), maxCallID)], strings.ContainsAny(callID, `*\`) || strings.HasSuffix(callID, "...")
-	return v.newest(limit, true, func(r *record) bool {
-		return string(r.bytes(r.callID)) == asKept || asShown && v.Mask.Text(r.string(r.callID)) == callID
+	return v.newest(foundCalls, true, func(r *record) bool {
+		if string(r.bytes(r.callID)) == asKept {
+			return true
+		}
+		return asShown && v.Mask.Text(r.string(r.callID)) == callID
 	})
 }
 
@@ -96,7 +106,7 @@ func (v View) describe(r *record, withSteps bool) Call {
 		Serial: r.id, CallID: v.Mask.Text(r.string(r.callID)), Subscriber: v.Mask.Subscriber(r.string(r.subscriber)),
 		Began: v.Epoch.Add(time.Duration(r.invitedAt)), Direction: Direction(r.terminating), Type: r.callType.String(),
 		Optimised: r.optimised, Emergency: r.emergency, Unmapped: r.unmapped,
-		Hold: MillisOf(r.hold), Setup: MillisOf(r.setup), Status: r.status, Ended: r.ended,
+		Hold: MillisOf(r.hold), Setup: MillisOf(r.setup), Status: r.status, Ended: r.ended, Details: v.Details(&r.facts),
 	}
 	if r.reason != 0 {
 		c.Reason, c.Cause = r.reason.String(), causes[r.reason]
