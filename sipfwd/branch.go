@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
+	"math"
 	"strings"
 
 	"epsfb/internal/wire/sipmsg"
@@ -14,11 +15,18 @@ const (
 	tagPrefix    = "sfb-"
 	// arrivalParam in our Via says how the request came, as in "tcp.40312", where the sender's Via does not tell.
 	arrivalParam = "sfb-in"
+	// idDigits is the length of a transactionID in a branch. A later attempt adds a dot and its number.
+	idDigits = 2 * len(transactionID{})
 )
 
 // transactionID names a transaction in our branch. It depends on the request alone, so a retransmission, a CANCEL
 // and the ACK for a failure get the id of their INVITE, also after a restart (RFC 3261 section 16.11).
 type transactionID [12]byte
+
+func (id *transactionID) parse(digits string) bool {
+	_, err := hex.Decode(id[:], []byte(digits))
+	return err == nil
+}
 
 // deriveID hashes more than the branch, which a sender from before RFC 3261 need not make unique.
 func (m *Message) deriveID() transactionID {
@@ -39,12 +47,13 @@ func hashID(b []byte) transactionID {
 // ownTag is the To tag of the proxy's own responses to m, and by that it knows their ACK.
 func (m *Message) ownTag() string { return m.sip.Join(tagPrefix, m.sip.Hex(m.id[:8])) }
 
-// pick spreads calls over the addresses of a name, and keeps the messages of one call together. It is FNV-1a, whose
-// low bits are weak.
-func (m *Message) pick() uint32 {
-	h := uint32(2166136261)
+// callHash spreads calls over the addresses of a name, and keeps the messages of one call together. It is FNV-1a, with
+// the high bits folded into the weak low ones.
+func (m *Message) callHash() uint32 {
+	const offsetBasis, prime = 2166136261, 16777619
+	h := uint32(offsetBasis)
 	for i := range len(m.callID) {
-		h = (h ^ uint32(m.callID[i])) * 16777619
+		h = (h ^ uint32(m.callID[i])) * prime
 	}
 	return h ^ h>>16
 }
@@ -79,30 +88,38 @@ func (m *Message) back() hop {
 // pushVia adds our Via for a request that leaves by l over t.
 func (m *Message) pushVia(l *listener, t transport) {
 	arrival := ""
-	if in := m.from.transport; in != anyTransport && (in != udp || parseTransport(m.via.Transport) != udp) {
+	in := m.from.transport
+	viaTells := in == udp && parseTransport(m.via.Transport) == udp
+	if in != noTransport && !viaTells {
 		arrival = m.sip.Join(";"+arrivalParam+"=", transportNames[in].param, ".", m.sip.Decimal(uint32(m.from.addr.Port())))
 	}
 	m.sip.Insert(max(m.sip.Index("Via"), 0), "Via",
 		"SIP/2.0/", transportNames[t].via, " ", l.sentBy[t], ";branch="+branchPrefix, m.sip.Hex(m.id[:]), arrival)
 }
 
-// setViaTransport changes the transport in the Via that pushVia wrote.
-func (m *Message) setViaTransport(t transport) {
+// rewriteVia makes the Via that pushVia wrote fit another way.
+func (m *Message) rewriteVia(l *listener, w way) {
 	i := m.sip.Index("Via")
-	_, rest, _ := strings.Cut(m.sip.Fields[i].Value, " ")
-	m.sip.SetValue(i, "SIP/2.0/", transportNames[t].via, " ", rest)
+	arrival, attempt := "", ""
+	if at := strings.Index(m.sip.Fields[i].Value, ";"+arrivalParam); at >= 0 {
+		arrival = m.sip.Fields[i].Value[at:]
+	}
+	if w.attempt > 0 {
+		attempt = m.sip.Join(".", m.sip.Decimal(uint32(w.attempt)))
+	}
+	m.sip.SetValue(i, "SIP/2.0/", transportNames[w.transport].via, " ", l.sentBy[w.transport], ";branch="+branchPrefix, m.sip.Hex(m.id[:]), attempt, arrival)
 }
 
-// popVia removes the top Via if l wrote it, sets m.id from it and returns the way back. That has no transport if no
-// usable Via is left.
+// popVia removes the top Via if l wrote it, sets m.id and m.attempt from it and returns the way back. That has no
+// transport if no usable Via is left.
 func (m *Message) popVia(l *listener) (back hop, ours bool) {
 	digits, ok := strings.CutPrefix(m.Branch(), branchPrefix)
-	if !ok || len(digits) != hex.EncodedLen(len(m.id)) || !l.owns(m.via.Host, m.via.Port) {
+	digits, suffix, _ := strings.Cut(digits, ".")
+	if !ok || len(digits) != idDigits || !l.owns(m.via.Host, m.via.Port) || !m.id.parse(digits) {
 		return hop{}, false
 	}
-	if _, err := hex.Decode(m.id[:], []byte(digits)); err != nil {
-		return hop{}, false
-	}
+	attempt, _ := sipmsg.Number(suffix) // 0 if there is none
+	m.attempt = uint8(min(attempt, math.MaxUint8))
 	arrival, stated := sipmsg.Param(m.via.Params, arrivalParam)
 	m.sip.RemoveFirst("Via")
 	if !m.readVia() {

@@ -106,7 +106,7 @@ func (l *listener) dial(s *stream) {
 		s.out = l.newOutbox(conn)
 	}
 	for pkt, ok := s.waiting.pop(); ok; pkt, ok = s.waiting.pop() {
-		if err == nil {
+		if err == nil && !pkt.isOutdated() {
 			err = s.out.Send(pkt.wire)
 		}
 		if err != nil {
@@ -123,7 +123,7 @@ func (l *listener) dial(s *stream) {
 }
 
 func (l *listener) newOutbox(conn net.Conn) *outbox.Outbox {
-	return outbox.New(conn, outbox.Options{MaxBytes: bound(maxBacklog, true), WriteTimeout: l.proxy.opts.MessageTimeout})
+	return outbox.New(conn, outbox.Options{MaxBytes: withReserve(maxBacklog, true), WriteTimeout: l.proxy.opts.MessageTimeout})
 }
 
 // serve reads a connection until it ends, and then closes it.
@@ -136,6 +136,7 @@ func (l *listener) serve(s *stream, conn net.Conn) {
 	from := source{l.side, s.key.transport, s.key.remote}
 	framer := sipmsg.NewFramer(p.opts.MaxMessageSize)
 	m, in := new(Message), quickio.Reader(conn)
+	in.Watch()
 	var due time.Time // of the message that is arriving
 	for {
 		raw, ping, err := framer.Next()
@@ -149,6 +150,7 @@ func (l *listener) serve(s *stream, conn net.Conn) {
 		case raw != nil:
 			due = time.Time{}
 			p.receive(m, from, raw, nil)
+			p.noteHandled(m)
 		case ping:
 			_ = s.out.Send([]byte("\r\n")) // a broken connection shows on the next read
 		default:
@@ -158,6 +160,7 @@ func (l *listener) serve(s *stream, conn net.Conn) {
 			if !l.fill(framer, s, conn, in, due) {
 				return
 			}
+			m.arrived = in.Arrival().At
 		}
 	}
 }

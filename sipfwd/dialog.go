@@ -8,11 +8,12 @@ import (
 	"epsfb/internal/wire/sipmsg"
 )
 
+// dialogState is stored, and its order matters.
 type dialogState uint8
 
 const (
 	calling dialogState = iota // the next hop has not responded
-	proceeding
+	early
 	answered
 	acknowledged
 	terminated
@@ -29,6 +30,7 @@ type Dialog struct {
 	mu             sync.Mutex // taken last
 	state          dialogState
 	cancelled      bool
+	refused        bool // the proxy has given the caller a failure, and still awaits the callee's response
 	caller, callee party
 	invite         *sentInvite // from when it leaves until its final response
 }
@@ -45,6 +47,7 @@ type party struct {
 type sentInvite struct {
 	uri, via, route string
 	to              hop
+	upstreamVias    string // kept if the caller may have to be refused
 }
 
 // Dialog begins to follow the call that this initial INVITE opens. It returns nil for any other message. It does no
@@ -70,7 +73,7 @@ func (m *Message) Dialog() *Dialog {
 func (d *Dialog) Observe(m *Message) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	request := m.sip.Status == 0
+	request := m.isRequest()
 	asker, asked, callerTag, calleeTag := &d.caller, &d.callee, m.fromTag, m.toTag
 	callerAsks := (m.from.side == d.side) == request
 	if !callerAsks {
@@ -83,7 +86,7 @@ func (d *Dialog) Observe(m *Message) {
 		d.observeRequest(m, asker)
 	case m.id == d.id && m.method == "INVITE":
 		d.observeOutcome(m)
-	case m.sip.Status/100 == 2 && refreshesTarget(m.method):
+	case m.isSuccess() && refreshesTarget(m.method):
 		asked.retarget(m)
 	}
 }
@@ -107,10 +110,10 @@ func (d *Dialog) observeRequest(m *Message, asker *party) {
 
 func (d *Dialog) observeOutcome(m *Message) {
 	switch {
-	case d.state >= answered:
-	case m.sip.Status < 200:
-		d.state = proceeding
-	case m.sip.Status >= 300:
+	case d.state >= answered, d.refused && m.local:
+	case m.isProvisional():
+		d.state = early
+	case m.isFailure():
 		d.state, d.invite = terminated, nil
 	default:
 		d.state, d.invite = answered, nil
@@ -153,8 +156,14 @@ func (p *party) retarget(m *Message) {
 func (d *Dialog) noteSent(m *Message, to hop) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.state < answered {
-		d.invite = &sentInvite{strings.Clone(m.sip.RequestURI), strings.Clone(m.sip.First("Via")), joinElements(m.elements("Route")), to.clone()}
+	if d.state >= answered {
+		return
+	}
+	d.invite = &sentInvite{
+		uri: strings.Clone(m.sip.RequestURI), via: strings.Clone(m.sip.First("Via")), route: joinElements(m.elements("Route")), to: to.clone(),
+	}
+	if d.side == Core {
+		d.invite.upstreamVias = joinElements(m.elements("Via")[1:])
 	}
 }
 

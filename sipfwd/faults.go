@@ -34,6 +34,8 @@ const (
 	faultSlowPeer
 	faultTLS
 	faultSocket
+	faultSendDropped
+	faultUnavailable
 	faultPanic
 	faultCount
 )
@@ -54,6 +56,8 @@ var faultNames = [faultCount]string{
 	faultSlowPeer:        "slow_peer",
 	faultTLS:             "tls",
 	faultSocket:          "socket",
+	faultSendDropped:     "send_dropped",
+	faultUnavailable:     "unavailable",
 	faultPanic:           "panic",
 }
 
@@ -98,7 +102,8 @@ func (m *Message) note(f fault, side Side, err error) {
 // noteStranger logs only the network of a sender that is not allowed: enough to mend the list, too little to name a UE.
 func (l *listener) noteStranger(addr netip.Addr) {
 	if log := l.proxy.tally(faultNotAllowed, l.side); log != nil {
-		network, _ := addr.Prefix(min(addr.BitLen()-8, 48))
+		const hiddenBits, longestPrefix = 8, 48
+		network, _ := addr.Prefix(min(addr.BitLen()-hiddenBits, longestPrefix))
 		log.Warn(faultNotAllowed.message(), zap.Stringer("network", network))
 	}
 }

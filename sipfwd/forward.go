@@ -2,6 +2,7 @@ package sipfwd
 
 import (
 	"errors"
+	"time"
 
 	"epsfb/internal/wire/sipmsg"
 )
@@ -10,6 +11,12 @@ var (
 	errMaxForwards = errors.New("malformed Max-Forwards")
 	errForeignVia  = errors.New("the top Via is not ours")
 	errForeignBack = errors.New("the Via below ours is not of a sender that is allowed")
+)
+
+// Max-Forwards for a request that has none, and the most that one may have (RFC 3261 sections 16.6 and 20.22).
+const (
+	initialHops = "70"
+	maxHops     = 255
 )
 
 // receive deals with one message on the goroutine that read it. refusal is set if the transport has found a fault.
@@ -28,32 +35,38 @@ func (p *Proxy) receive(m *Message, from source, raw []byte, refusal error) {
 		return
 	}
 	p.sides[from.side].received.add(m)
-	if m.sip.Status == 0 {
+	if m.isRequest() {
 		p.receiveRequest(m)
 	} else {
 		p.receiveResponse(m)
 	}
 }
 
+func (p *Proxy) noteHandled(m *Message) {
+	if p.opts.OnHandled != nil {
+		p.opts.OnHandled(max(time.Since(m.arrived), 0)) // the clock may have been set back
+	}
+}
+
 // refuse answers a message that cannot be forwarded, if it is a request and shows where answers go.
 func (p *Proxy) refuse(m *Message, err error) {
-	kind, status, reason := faultMalformed, 400, "Bad Request ("+err.Error()+")"
+	kind, s := faultMalformed, statusBadRequest.because("Bad Request ("+err.Error()+")")
 	switch {
 	case errors.Is(err, sipmsg.ErrTooLarge):
-		kind, status, reason = faultTooLarge, 513, "Message Too Large"
+		kind, s = faultTooLarge, statusMessageTooLarge
 	case errors.Is(err, sipmsg.ErrVersion):
-		status, reason = 505, "Version Not Supported"
+		s = statusVersionNotSupported
 	}
 	m.note(kind, m.from.side, err)
 	if m.sip.Method != "" && m.via.Host != "" {
-		p.answer(m, status, reason)
+		p.answer(m, s)
 	}
 }
 
 // answer responds to a request without keeping state. The Handler does not see it.
-func (p *Proxy) answer(m *Message, status int, reason string) {
+func (p *Proxy) answer(m *Message, s status) {
 	if m.sip.Method != "ACK" {
-		m.out = m.sip.AppendResponse(m.out[:0], status, reason, m.ownTag(), "")
+		m.out = m.sip.AppendResponse(m.out[:0], s.code, s.reason, m.ownTag(), "")
 		p.sides[m.from.side].respond(m.back(), m.out)
 	}
 }
@@ -62,21 +75,26 @@ func (p *Proxy) receiveRequest(m *Message) {
 	// A peer that we dialled gets no right to send requests by that.
 	if in := p.sides[m.from.side]; !in.allows(m.from.addr.Addr()) {
 		in.noteStranger(m.from.addr.Addr())
-		p.answer(m, 403, "Forbidden")
+		p.answer(m, statusForbidden)
 		return
 	}
 	if p.absorb(m) {
 		return
 	}
-	p.popRoutes(m)
-	if p.isPing(m) {
-		p.answerPing(m)
-		return
+	switch routed := p.popRoutes(m); {
+	case !routed && p.sentItself(m):
+		m.note(faultNoRoute, m.from.side, errLoop)
+		p.answer(m, statusLoopDetected)
+	case p.isPing(m):
+		p.answer(m, p.pingStatus())
+	case p.countHop(m):
+		m.emergency = p.isEmergency(m)
+		p.handleRequest(m)
 	}
-	if !p.countHop(m) {
-		return
-	}
-	m.emergency = hasPrefixFold(m.sip.RequestURI, "urn:service:sos")
+}
+
+// handleRequest shows a request to the Handler, and forwards it unless that holds it.
+func (p *Proxy) handleRequest(m *Message) {
 	m.holdable = m.method == "INVITE" || m.method == "PRACK"
 	completed := p.show(m)
 	m.holdable = false
@@ -85,25 +103,24 @@ func (p *Proxy) receiveRequest(m *Message) {
 		p.forward(m)
 		p.pursueHangUps(m)
 	case completed:
-		m.held.acknowledge()
+		m.held.acknowledge(m)
 	default:
 		(*Held)(m.held).Release(nil)
 	}
 }
 
-func (p *Proxy) answerPing(m *Message) {
+func (p *Proxy) pingStatus() status {
 	if p.draining.Load() > 0 {
-		p.answer(m, 503, "Shutting Down")
-	} else {
-		p.answer(m, 200, "OK")
+		return statusServiceUnavailable.because("Shutting Down")
 	}
+	return statusOK
 }
 
 // countHop decrements Max-Forwards, or answers and returns false (RFC 3261 sections 16.3 and 16.6).
 func (p *Proxy) countHop(m *Message) bool {
 	i := m.sip.Index("Max-Forwards")
 	if i < 0 {
-		m.sip.Prepend("Max-Forwards", "70")
+		m.sip.Prepend("Max-Forwards", initialHops)
 		return true
 	}
 	hops, ok := sipmsg.Number(m.sip.Fields[i].Value)
@@ -112,9 +129,9 @@ func (p *Proxy) countHop(m *Message) bool {
 		p.refuse(m, errMaxForwards)
 	case hops == 0:
 		m.note(faultTooManyHops, m.from.side, nil)
-		p.answer(m, 483, "Too Many Hops")
+		p.answer(m, statusTooManyHops)
 	default:
-		m.sip.SetValue(i, m.sip.Decimal(min(hops, 256)-1))
+		m.sip.SetValue(i, m.sip.Decimal(min(hops-1, maxHops)))
 		return true
 	}
 	return false
@@ -146,13 +163,10 @@ func (p *Proxy) forward(m *Message) {
 	pkt, err := p.prepare(m)
 	if err != nil {
 		m.note(faultNoRoute, out.side, err)
-		status, reason := routeStatus(err)
-		p.fail(m, m.back(), status, reason)
+		p.fail(m, m.back(), m.routeStatus(err))
 		return
 	}
-	// The sender over a stream does not retransmit, so over UDP that falls to us. A moved request may yet go by UDP,
-	// and an INVITE for a name to another of its addresses.
-	if (m.from.transport != udp && pkt.to.transport == udp || pkt.moved || pkt.pin) && m.method != "ACK" {
+	if m.method != "ACK" && out.needsTransaction(&pkt) {
 		tx := p.newTransaction(m, m.back())
 		tx.dialog.Store(m.dialog)
 		if tx.launch(pkt) {
@@ -162,6 +176,20 @@ func (p *Proxy) forward(m *Message) {
 	out.deliver(pkt)
 }
 
+// needsTransaction reports whether the proxy must see to a request's delivery, or tell its sender of a failure.
+func (l *listener) needsTransaction(pkt *packet) bool {
+	mayGoByUDP := pkt.to.transport == udp || pkt.to.anyTransport
+	switch {
+	case pkt.arrivedBy.isStream() && mayGoByUDP: // its sender does not repeat it
+		return true
+	case pkt.pinned:
+		return false
+	case pkt.to.isName(), pkt.large: // it may have to take another way
+		return true
+	}
+	return pkt.emergency || l.bouncing.has(pkt.to.addrPort())
+}
+
 // prepare routes a request and adds our headers. The packet lives in m's buffers.
 func (p *Proxy) prepare(m *Message) (packet, error) {
 	out := p.sides[m.from.side.other()]
@@ -169,6 +197,7 @@ func (p *Proxy) prepare(m *Message) (packet, error) {
 	if err != nil {
 		return packet{}, err
 	}
+	p.noteInvite(m)
 	p.recordRoute(m, to.transport)
 	p.addPath(m, to.transport)
 	m.pushVia(out, to.transport)
@@ -189,7 +218,7 @@ func (p *Proxy) receiveResponse(m *Message) {
 	if tx := p.txs.find(m.key()); tx != nil && tx.absorbResponse(m) {
 		return
 	}
-	if back.transport == anyTransport {
+	if back.transport == noTransport {
 		if m.sip.Index("Via") >= 0 { // else it answers a request of our own
 			m.note(faultMalformed, m.from.side, errVia)
 		}
@@ -200,62 +229,36 @@ func (p *Proxy) receiveResponse(m *Message) {
 		m.note(faultForeignResponse, m.from.side, errForeignBack)
 		return
 	}
+	p.forwardResponse(m, back)
+}
+
+func (p *Proxy) forwardResponse(m *Message, back hop) {
+	in, invite := p.sides[m.from.side], m.method == "INVITE"
+	if m.has(statusServiceUnavailable) {
+		m.note(faultUnavailable, in.side, nil)
+		s := nextHopFailure(statusServerError, invite && p.isEmergency(m))
+		m.sip.SetStatus(s.code, s.reason)
+		m.sip.Replace("Retry-After", "") // it would keep the sender away from the proxy, or from another E-CSCF
+	}
+	if invite && m.isFailure() && in.nextHop != nil {
+		p.failedInvites.add(m.id)
+	}
 	p.show(m)
-	accepted := m.method == "INVITE" && m.sip.Status/100 == 2 // which the callee repeats, and whose ACK has its own route
+	accepted := invite && m.isSuccess() // which the callee repeats, and whose ACK has its own route
 	switch {
 	case back.transport != udp:
 		m.sip.EnsureContentLength()
-	case m.from.transport != udp && m.sip.Status >= 200 && !accepted:
+	case m.from.transport != udp && !m.isProvisional() && !accepted:
 		p.keepResponse(m, back)
 	}
 	if accepted {
-		p.sides[m.from.side].pins.delete(m.id)
+		in.pins.delete(m.id)
 	}
-	p.sides[m.from.side.other()].respond(back, m.wire())
-}
-
-// undelivered finds another way for a request that could not leave by a side, or answers it with 503 (RFC 3261
-// section 16.9).
-func (p *Proxy) undelivered(side Side, pkt packet, err error) {
-	defer p.contain()
-	if p.ctx.Err() != nil {
-		return
-	}
-	if next, ok := p.sides[side].reroute(pkt); ok {
-		p.retry(side, next)
-		return
-	}
-	p.note(faultUnreachable, side, err)
-	if pkt.tx != nil {
-		pkt.tx.fail(sent, 503, "Service Unavailable")
-		return
-	}
-	m := messages.Get().(*Message)
-	defer messages.Put(m)
-	if m.load(p, source{side: side.other()}, pkt.wire) != nil || m.sip.Status != 0 {
-		return
-	}
-	if back, ours := m.popVia(p.sides[side]); ours && back.transport != anyTransport {
-		p.fail(m, back, 503, "Service Unavailable")
-	}
-}
-
-func (p *Proxy) retry(side Side, pkt packet) {
-	tx := pkt.tx
-	if tx == nil {
-		p.sides[side].deliver(pkt)
-		return
-	}
-	tx.step(func() followUp {
-		if tx.state != sent {
-			return nil
-		}
-		return tx.transmit(pkt)
-	})
+	p.sides[in.side.other()].respond(back, m.wire())
 }
 
 // fail gives a final response to a request that the Handler has seen, and that has no transaction.
-func (p *Proxy) fail(m *Message, back hop, status int, reason string) {
+func (p *Proxy) fail(m *Message, back hop, s status) {
 	if m.method == "ACK" {
 		return
 	}
@@ -265,6 +268,6 @@ func (p *Proxy) fail(m *Message, back hop, status int, reason string) {
 		if !p.txs.add(tx) && p.txs.find(tx.key) != nil {
 			return nil // a copy of the request has failed already
 		}
-		return tx.conclude(status, reason)
+		return tx.conclude(s)
 	})
 }

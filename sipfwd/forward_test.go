@@ -2,9 +2,11 @@ package sipfwd
 
 import (
 	"fmt"
+	"net"
 	"net/netip"
 	"strings"
 	"testing"
+	"time"
 )
 
 func TestACallPassesOnEveryTransportAndIPVersion(t *testing.T) {
@@ -53,10 +55,10 @@ func TestHeadersThatAreNotOursKeepTheirBytes(t *testing.T) {
 		"m: <sip:u@h.test;gr=1>;pub-gruu=\"sip:u@h.test;gr=urn:x\";x=\"a b\", <sip:h2.test;maddr=[2001:db8::1]>\r\n" +
 		"Route: \"S\" <sip:s.test;lr?X=1>;p=1\r\nx-EMPTY:\r\nl: 5\r\n\r\n\x00\xff\r\n\x01"
 	via := fmt.Sprintf("v: SIP/2.0/UDP %s ;branch=z9hG4bK1;oc-algo=\"loss,rate\" , SIP/2.0/UDP ue.test\r\n", r.caller.addr)
-	r.caller.send("MESSAGE urn:service:sos SIP/2.0\r\n" + via + "max-forwards:  9\r\n" + tail)
+	r.caller.send("MESSAGE urn:service:counseling SIP/2.0\r\n" + via + "max-forwards:  9\r\n" + tail)
 	got := r.core.expect("MESSAGE")
 	ours := "Via: " + got.value("Via") + "\r\n"
-	equal(t, "request", got.text, "MESSAGE urn:service:sos SIP/2.0\r\n"+ours+via+"max-forwards:  8\r\n"+tail)
+	equal(t, "request", got.text, "MESSAGE urn:service:counseling SIP/2.0\r\n"+ours+via+"max-forwards:  8\r\n"+tail)
 
 	got.back().send("SIP/2.0 200\r\nv: " + got.value("Via") + " , " + via[3:] + tail)
 	equal(t, "response", r.caller.next().text, "SIP/2.0 200\r\n"+via+tail)
@@ -157,7 +159,7 @@ func TestAnEditCannotInjectALineOrBreakTheTransaction(t *testing.T) {
 	r.counted(faultBadEdit, 7)
 }
 
-func TestAnUnreachableNextHopGives503(t *testing.T) {
+func TestAnUnreachableNextHopGives500(t *testing.T) {
 	for _, hold := range []string{"", "INVITE"} {
 		r := newRig(t, setup{out: "TCP", hold: hold})
 		r.core.tcp.Close()
@@ -166,12 +168,12 @@ func TestAnUnreachableNextHopGives503(t *testing.T) {
 			await(t, r.held).Release(nil)
 			r.caller.expect("100")
 		}
-		failure := r.caller.expect("503")
+		failure := r.caller.expect("500")
 		equal(t, "Via lines", len(failure.values("Via")), 1)
 		r.send("ACK", "1", "To: "+failure.value("To"))
 		r.send("INFO", "2")
-		r.caller.expect("503")
-		r.sawOnly("access INVITE 0 local=false", "core INVITE 503 local=true", "access INFO 0 local=false", "core INFO 503 local=true")
+		r.caller.expect("500")
+		r.sawOnly("access INVITE 0 local=false", "core INVITE 500 local=true", "access INFO 0 local=false", "core INFO 500 local=true")
 	}
 }
 
@@ -185,6 +187,7 @@ func TestListenSaysWhatIsWrongWithASide(t *testing.T) {
 		"address in brackets":      {Listen: good, NextHop: "::1"},
 		"the transport is not":     {Listen: good, NextHop: "sip:127.0.0.1;transport=sctp"},
 		"IP versions differ":       {Listen: good, NextHop: "[::1]:5060"},
+		"one address for both":     {Sockets: Sockets{UDP: newPeer(t, "127.0.0.1").udp, TCP: newPeer(t, "127.0.0.1").tcp.(*net.TCPListener)}},
 		"address already in use":   {Listen: newPeer(t, "127.0.0.1").addr},
 	} {
 		_, err := Listen(Options{Access: Listener{Listen: good}, Core: l})
@@ -219,4 +222,47 @@ func TestStatelessForwardingDoesNotAllocate(t *testing.T) {
 		r.receive(m, source{Access, udp, r.caller.addr}, bye, nil)
 	}), 0)
 	equal(t, "messages handled", edits, 300)
+}
+
+func TestSocketsThatAreAlreadyOpenServeWithWhatWaitsInThem(t *testing.T) {
+	r := newRig(t, setup{})
+	opts, addr := r.opts, r.Addr(Access)
+	check(t, r.Close())
+	datagrams, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(addr))
+	check(t, err)
+	streams, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(addr))
+	check(t, err)
+	r.send("MESSAGE", "1")
+	overTCP := r.caller.link("TCP", addr)
+	opts.Access = Listener{Sockets: Sockets{UDP: datagrams, TCP: streams}}
+	r.start(opts, nil)
+	equal(t, "address", r.Addr(Access), addr)
+	r.core.expect("MESSAGE")
+	overTCP.send(overTCP.request("INFO", callee, "2"))
+	r.core.expect("INFO")
+}
+
+func TestTheTimeInsideIncludesWhatTheHandlerTook(t *testing.T) {
+	const delay = 5 * time.Millisecond
+	for _, in := range []string{"UDP", "TCP"} {
+		inside, arrived := make(chan time.Duration, 1), make(chan time.Time, 1)
+		r := newRig(t, setup{
+			in:      in,
+			handle:  func(m *Message) { arrived <- m.Arrived(); time.Sleep(delay) },
+			options: func(o *Options, _ *rig) { o.OnHandled = func(d time.Duration) { inside <- d } },
+		})
+		before := time.Now()
+		r.send("MESSAGE", "1")
+		if at, d := await(t, arrived), await(t, inside); at.Before(before) || d < delay || d > time.Since(before) {
+			t.Errorf("over %s it arrived %v after it was sent, and was inside for %v", in, at.Sub(before), d)
+		}
+	}
+}
+
+func TestOurPathEntryKeepsTheEdgeProxysOutboundMark(t *testing.T) {
+	r := newRig(t, setup{options: func(o *Options, _ *rig) { o.Path = true }})
+	for i, mark := range []string{"", ";ob"} {
+		r.send("REGISTER", fmt.Sprint(i), "Path: <sip:flow@p.test;lr"+mark+">")
+		equal(t, "Path", r.core.expect("REGISTER").values("Path")[0], fmt.Sprintf("<sip:%s;lr%s>", r.Addr(Core), mark))
+	}
 }

@@ -14,13 +14,19 @@ import (
 const hangUpReason = "SIP;cause=503"
 
 // HangUp ends a call from the middle. An answered call gets a BYE at each end. Before that the INVITE is cancelled,
-// so that the caller gets 487, and the BYEs follow if an answer crosses the CANCEL. The Handler sees none of these
-// requests or their responses. HangUp does nothing for a call that is over. Like Held.Release it may call the Handler.
+// and the BYEs follow if an answer crosses the CANCEL. A caller on the access side then gets the callee's 487. One on the
+// core side gets 500 at once, since a callee that has lost its bearer may never respond (TS 24.229 clause 5.2.8.1.1).
+//
+// The Handler sees none of these requests. HangUp does nothing for a call that is over. Like Held.Release it may call
+// the Handler.
 func (p *Proxy) HangUp(d *Dialog) {
 	if d == nil {
 		return
 	}
 	p.endings.add(p, d)
+	if d.side == Core {
+		p.refuseCaller(d)
+	}
 	if tx := p.txs.find(transactionKey{id: d.id}); tx != nil {
 		tx.step(func() followUp {
 			if tx.state == held || tx.state == sent {
@@ -34,13 +40,66 @@ func (p *Proxy) HangUp(d *Dialog) {
 	p.advance(d, false)
 }
 
+// refuseCaller gives an unanswered INVITE 500. Its transaction, which is made anew if there is none, then cancels the
+// callee and acknowledges the 487.
+func (p *Proxy) refuseCaller(d *Dialog) {
+	d.mu.Lock()
+	pending := d.state < answered && !d.cancelled
+	responded, caller, callee, invite := d.state == early, d.caller, d.callee, d.invite
+	if pending && invite != nil {
+		d.cancelled, d.refused = true, true
+	}
+	d.mu.Unlock()
+	if !pending {
+		return
+	}
+	refused := false
+	refuse := func(tx *transaction) followUp {
+		refused, tx.cancelReason = true, hangUpReason
+		respond := tx.conclude(statusServerError)
+		if !responded {
+			return respond
+		}
+		cancel := tx.sendCancel()
+		return func() {
+			cancel.run()
+			respond.run()
+		}
+	}
+	if tx := p.txs.find(transactionKey{id: d.id}); tx != nil {
+		tx.step(func() followUp {
+			if tx.state == held || tx.state == sent || tx.state == proceeding {
+				return refuse(tx)
+			}
+			return nil
+		})
+	}
+	if refused || invite == nil {
+		return
+	}
+	m := p.repeatInvite("INVITE", d, caller, callee, invite)
+	defer messages.Put(m)
+	m.sip.Insert(1, "Via", invite.upstreamVias)
+	request := m.sip.Append(nil)
+	pkt := p.sides[Access].pack(m, invite.to)
+	m.readVia()
+	back, _ := m.popVia(p.sides[Access])
+	tx := p.newTransaction(m, back)
+	tx.request, tx.out, tx.out.wire = request, pkt, nil
+	tx.step(func() followUp {
+		p.txs.add(tx) // if it has no room, the 500 and the CANCEL still leave
+		return refuse(tx)
+	})
+}
+
 // advance sends what is due for a call that is being hung up. A CANCEL waits for a provisional response (RFC 3261
 // section 9.1). The BYEs wait for the ACK, which shows that the caller has the answer, unless overdue is set.
 func (p *Proxy) advance(d *Dialog, overdue bool) {
 	d.mu.Lock()
 	state, caller, callee, invite := d.state, d.caller, d.callee, d.invite
-	cancel := state == proceeding && !d.cancelled && invite != nil
-	bye := state == acknowledged || state == answered && overdue
+	cancel := state == early && !d.cancelled && invite != nil
+	ackOverdue := state == answered && overdue
+	bye := state == acknowledged || ackOverdue
 	d.cancelled = d.cancelled || cancel
 	if bye {
 		d.state = terminated
@@ -49,7 +108,9 @@ func (p *Proxy) advance(d *Dialog, overdue bool) {
 
 	switch {
 	case cancel:
-		p.cancelInvite(d, caller, callee, invite)
+		m := p.repeatInvite("CANCEL", d, caller, callee, invite)
+		defer messages.Put(m)
+		p.originate(m, invite.to)
 	case bye:
 		p.sendBye(d, d.side.other(), caller, callee)
 		p.sendBye(d, d.side, callee, caller)
@@ -61,13 +122,13 @@ func (p *Proxy) advance(d *Dialog, overdue bool) {
 	}
 }
 
-func (p *Proxy) cancelInvite(d *Dialog, caller, callee party, invite *sentInvite) {
+// repeatInvite returns a request with the identity and the route of the INVITE that was sent, in a Message from the pool.
+func (p *Proxy) repeatInvite(method string, d *Dialog, caller, callee party, invite *sentInvite) *Message {
 	caller.cseq, callee.target, callee.route = d.inviteCSeq, invite.uri, invite.route
-	m := p.ownRequest("CANCEL", d, d.side.other(), caller, callee)
-	defer messages.Put(m)
+	m := p.ownRequest(method, d, d.side.other(), caller, callee)
 	m.id = d.id
 	m.sip.Insert(0, "Via", invite.via)
-	p.originate(m, invite.to)
+	return m
 }
 
 // sendBye sends the BYE that leaves by a side, in the name of the party on the other.
@@ -78,7 +139,7 @@ func (p *Proxy) sendBye(d *Dialog, side Side, from, to party) {
 	}
 	m := p.ownRequest("BYE", d, side, from, to)
 	defer messages.Put(m)
-	m.id, m.routed = hashID(append(slices.Clone(d.id[:]), byte(side))), true
+	m.id, m.onOurRoute = hashID(append(slices.Clone(d.id[:]), byte(side))), true
 	next, err := p.sides[side].route(m)
 	if err != nil {
 		m.note(faultNoRoute, side, err)
@@ -90,15 +151,13 @@ func (p *Proxy) sendBye(d *Dialog, side Side, from, to party) {
 
 // ownRequest returns a request, still without Via, in a Message from the pool.
 func (p *Proxy) ownRequest(method string, d *Dialog, side Side, from, to party) *Message {
-	b := fmt.Appendf(nil, "%s %s SIP/2.0\r\nMax-Forwards: 70\r\n", method, to.target)
+	b := fmt.Appendf(nil, "%s %s SIP/2.0\r\nMax-Forwards: %s\r\n", method, to.target, initialHops)
 	if to.route != "" {
 		b = fmt.Appendf(b, "Route: %s\r\n", to.route)
 	}
 	b = fmt.Appendf(b, "From: %s\r\nTo: %s\r\nCall-ID: %s\r\nCSeq: %d %s\r\nReason: %s\r\nContent-Length: 0\r\n\r\n",
 		from.address, to.address, d.callID, from.cseq, method, hangUpReason)
-	m := messages.Get().(*Message)
-	_ = m.load(p, source{side: side.other()}, b) // only the Via is missing
-	return m
+	return p.reload(source{side: side.other()}, b)
 }
 
 // endingTable holds the calls that HangUp cannot finish at once, by Call-ID. The proxy observes those itself, so that
@@ -129,7 +188,7 @@ func (t *endingTable) add(p *Proxy, d *Dialog) {
 		p.note(faultTableFull, d.side, nil)
 		return
 	}
-	timer := p.after(64*p.opts.T1, func() { p.advance(d, true) })
+	timer := p.after(transactionLife*p.opts.T1, func() { p.advance(d, true) })
 	t.byCallID[d.callID] = append(t.byCallID[d.callID], &ending{dialog: d, timer: timer})
 	t.size.Add(1)
 }

@@ -198,3 +198,34 @@ func TestHangUpOnTheSecondPassOfASpiralUsesOnlyTheRouteBeyondThatPass(t *testing
 	equal(t, "Route to the callee", c.core.expect("BYE").value("Route"), "")
 	equal(t, "Route to the caller", c.caller.expect("BYE").value("Route"), first)
 }
+
+func TestHangUpOfARingingCalleeGivesTheCallerInTheCore500AtOnce(t *testing.T) {
+	for _, in := range []string{"UDP", "TCP"} {
+		for _, outcome := range []int{487, 200} {
+			c := newCallRig(t, setup{})
+			scscf, pcscf := c.core.link(in, c.Addr(Core)), c.caller
+			scscf.send(scscf.request("INVITE", fmt.Sprint("sip:b@", pcscf.addr), "1", "v: SIP/2.0/UDP far.test;branch=z9hG4bKfar"))
+			invite := pcscf.expect("INVITE")
+			invite.reply(180)
+			scscf.expect("180")
+			c.hangUp()
+			cancel, failure := pcscf.expect("CANCEL"), scscf.expect("500")
+			equal(t, "branch of CANCEL", cancel.branch(), invite.branch())
+			equal(t, "Via", failure.value("Via"), invite.values("Via")[1]+", SIP/2.0/UDP far.test;branch=z9hG4bKfar")
+			equal(t, "connection", failure.conn, scscf.conn)
+			cancel.reply(200)
+			scscf.send(scscf.request("ACK", fmt.Sprint("sip:b@", pcscf.addr), "1", "To: "+failure.value("To")))
+			invite.reply(outcome, fmt.Sprintf("Contact: <sip:%s>", pcscf.addr))
+			if outcome == 487 {
+				equal(t, "branch of ACK", pcscf.expect("ACK").branch(), invite.branch())
+				c.quiet()
+				continue
+			}
+			scscf.expect("200")
+			scscf.send(scscf.request("ACK", fmt.Sprint("sip:b@", pcscf.addr), "2", tagged))
+			pcscf.expect("ACK")
+			pcscf.expect("BYE")
+			scscf.expect("BYE")
+		}
+	}
+}

@@ -12,8 +12,9 @@ import (
 // a local response, so call them with no lock held that the Handler takes.
 type Held transaction
 
-// Hold keeps an INVITE or PRACK back. It copies the message as it stands: later edits belong in Release. Hold does no
-// I/O and never calls the Handler; an INVITE gets its 100 when Handle returns.
+// Hold keeps an INVITE or PRACK back as it stands: later edits belong in Release. Hold does no I/O, waits for no other
+// request and never calls the Handler, so it may be called under the Handler's own lock. The request is copied, and an
+// INVITE gets its 100, when Handle returns.
 //
 // It returns nil, and the message is forwarded as usual, for any other message or if Options.MaxTransactions is
 // reached.
@@ -22,65 +23,89 @@ func (m *Message) Hold() *Held {
 		return (*Held)(m.held)
 	}
 	tx := m.proxy.newTransaction(m, m.back())
-	tx.routed, tx.token = m.routed, strings.Clone(m.token)
+	tx.onOurRoute, tx.token, tx.arriving = m.onOurRoute, strings.Clone(m.token), m
 	tx.dialog.Store(m.dialog)
-	tx.request = append([]byte(nil), m.wire()...)
-	if tx.invite {
-		m.out = m.sip.AppendResponse(m.out[:0], 100, "Trying", "", "")
-		tx.response = append([]byte(nil), m.out...)
+	if m.edited {
+		tx.request = m.sip.Append(nil)
 	}
-	tx.mu.Lock()
-	defer tx.mu.Unlock()
+	tx.setState(held) // no other goroutine can reach tx yet
 	if !m.proxy.txs.add(tx) {
+		tx.setState(idle)
 		return nil
 	}
-	tx.setState(held)
-	tx.wake(m.proxy.opts.MaxHold)
 	m.held = tx
 	return (*Held)(tx)
 }
 
-// Release sends the request on. edit, unless nil, first gets to change it as a Handler would; it must not use h.
-// When Release returns, a later request of the call cannot overtake this one.
+// finishHold does the work that Hold leaves to whoever first takes the transaction's lock. Handle may still be running,
+// but it cannot change what was saved before it began, and its reader takes this lock before it reads on.
+func (tx *transaction) finishHold() {
+	if tx.arriving == nil {
+		return
+	}
+	if tx.request == nil {
+		tx.request = tx.arriving.sip.CopySaved()
+	}
+	tx.arriving = nil
+	tx.waitFor(tx.proxy.opts.MaxHold)
+}
+
+// Release sends the request on. edit, unless nil, first gets to change it as a Handler would. It may take the Handler's
+// own lock, but must not use h. When any call of Release returns, even one that had nothing left to do, a later
+// request of the call cannot overtake this one.
 func (h *Held) Release(edit func(*Message)) {
 	tx := (*transaction)(h)
 	tx.step(func() followUp { return tx.release(edit) })
 }
 
 // Reject answers the request with a failure, 300 to 699, instead of sending it on. Any other status becomes 500.
-func (h *Held) Reject(status int, reason string) {
-	tx := (*transaction)(h)
-	if status < 300 || status > 699 || !sipmsg.IsText(reason) {
+func (h *Held) Reject(code int, reason string) {
+	tx, s := (*transaction)(h), status{code, reason}
+	if code < firstFailure || code > lastFailure || !sipmsg.IsText(reason) {
 		tx.proxy.note(faultBadEdit, tx.from.side, errors.New("a rejection is no failure, or its reason holds CR, LF or NUL"))
-		status, reason = 500, "Server Internal Error"
+		s = statusServerError
 	}
-	tx.fail(held, status, reason)
+	tx.step(func() followUp {
+		if tx.state != held || tx.proxy.closed.Load() {
+			return nil
+		}
+		return tx.conclude(s)
+	})
 }
 
-// acknowledge sends the 100 for a held INVITE.
-func (tx *transaction) acknowledge() {
-	tx.mu.Lock()
-	defer tx.mu.Unlock()
-	tx.sendTrying()
+// acknowledge sends the 100 for the held INVITE m.
+func (tx *transaction) acknowledge(m *Message) {
+	tx.step(func() followUp {
+		tx.sendTrying(m)
+		return nil
+	})
 }
 
-// sendTrying is called before anything else is done with a held request, so that the 100 is always first.
-func (tx *transaction) sendTrying() {
-	if tx.state == held && tx.invite && !tx.trying {
-		tx.trying = true
-		tx.repeatResponse()
+// sendTrying is called before anything else is done with a held request, so that the 100 is always first. m is that
+// request, or nil if it is not at hand.
+func (tx *transaction) sendTrying(m *Message) {
+	withheld := tx.proxy.opts.WithholdTrying && tx.from.transport == udp
+	if tx.state != held || !tx.invite || tx.sentTrying || withheld {
+		return
 	}
+	if m == nil {
+		m = tx.loadRequest()
+		defer messages.Put(m)
+	}
+	m.out = m.sip.AppendResponse(m.out[:0], statusTrying.code, statusTrying.reason, "", "")
+	tx.sentTrying, tx.response = true, append([]byte(nil), m.out...)
+	tx.repeatResponse()
 }
 
 func (tx *transaction) release(edit func(*Message)) followUp {
 	p := tx.proxy
-	if tx.state != held || p.ctx.Err() != nil {
+	if tx.state != held || p.closed.Load() {
 		return nil
 	}
-	tx.sendTrying()
 	m := tx.loadRequest()
 	defer messages.Put(m)
-	m.routed, m.token, m.dialog = tx.routed, tx.token, tx.dialog.Load()
+	tx.sendTrying(m)
+	m.onOurRoute, m.token, m.dialog = tx.onOurRoute, tx.token, tx.dialog.Load()
 	if edit != nil {
 		p.edit(m, edit)
 		tx.dialog.CompareAndSwap(nil, m.dialog)
@@ -88,7 +113,7 @@ func (tx *transaction) release(edit func(*Message)) followUp {
 	pkt, err := p.prepare(m)
 	if err != nil {
 		m.note(faultNoRoute, tx.from.side.other(), err)
-		return tx.conclude(routeStatus(err))
+		return tx.conclude(m.routeStatus(err))
 	}
 	return tx.transmit(pkt)
 }

@@ -2,6 +2,7 @@ package sipfwd
 
 import (
 	"fmt"
+	"sync"
 	"testing"
 	"time"
 )
@@ -113,17 +114,30 @@ func TestAReleasedInviteIsSentAgainIfItsConnectionCloses(t *testing.T) {
 	equal(t, "repeat", r.core.next().text, lost.text)
 }
 
-func TestASilentNextHopGives408(t *testing.T) {
+func TestASilentNextHopGives408AndIsStillDealtWithIfItWakes(t *testing.T) {
 	for _, out := range []string{"UDP", "TCP"} {
-		r := newRig(t, setup{out: out, hold: "INVITE", t1: 2 * time.Millisecond})
-		r.send("INVITE", "1")
-		await(t, r.held).Release(nil)
-		r.caller.expect("100")
-		equal(t, "Via lines", len(r.caller.expect("408").values("Via")), 1)
-		r.sawOnly(sawInvite, "core INVITE 408 local=true")
-		r.stateIsFreed()
-		r.core.expect("INVITE").reply(200)
-		r.caller.expect("200")
+		for _, late := range []int{180, 200, 486} {
+			r := newRig(t, setup{out: out, hold: "INVITE", silence: 20 * time.Millisecond})
+			r.quiet() // opens the connection
+			r.send("INVITE", "1")
+			await(t, r.held).Release(nil)
+			r.caller.expect("100")
+			failure := r.caller.expect("408")
+			equal(t, "Via lines", len(failure.values("Via")), 1)
+			r.sawOnly(sawInvite, "core INVITE 408 local=true")
+			r.send("ACK", "1", "To: "+failure.value("To"))
+			invite := r.core.expect("INVITE")
+			invite.reply(late)
+			switch late {
+			case 180:
+				equal(t, "branch of CANCEL", r.core.expect("CANCEL").branch(), invite.branch())
+			case 200:
+				r.caller.expect("200")
+			default:
+				equal(t, "To of ACK", r.core.expect("ACK").value("To"), "<sip:b@ims.test>;tag=b1")
+			}
+			r.quiet()
+		}
 	}
 }
 
@@ -153,18 +167,37 @@ func TestACancelAfterReleaseWaitsForTheNextHopsFirstResponse(t *testing.T) {
 }
 
 func TestAReleaseThatRacesACancelHasExactlyOneOutcome(t *testing.T) {
-	r := newRig(t, setup{hold: "INVITE"})
-	for i := range 100 {
+	onTerminated, onTerminatedDone := make(chan func(), 1), make(chan bool, 1)
+	r := newRig(t, setup{hold: "INVITE", handle: func(m *Message) {
+		if m.Local() && len(onTerminated) > 0 {
+			(<-onTerminated)()
+			onTerminatedDone <- true
+		}
+	}})
+	const rounds = 100
+	departures := 0
+	for i := range rounds {
 		branch := fmt.Sprint(i)
 		r.send("INVITE", branch)
 		h := await(t, r.held)
 		r.caller.expect("100")
-		r.send("CANCEL", branch)
-		time.Sleep(time.Duration(i) * time.Microsecond) // only to vary who wins
 		left := false
-		h.Release(func(*Message) { left = true })
+		release := func() { h.Release(func(*Message) { left = true }) }
+		switch i {
+		case 0: // the CANCEL comes while Release is under way
+			h.Release(func(*Message) { left = true; r.send("CANCEL", branch); time.Sleep(time.Millisecond) })
+		case 1: // Release comes while the CANCEL's 487 is under way
+			onTerminated <- release
+			r.send("CANCEL", branch)
+			await(t, onTerminatedDone)
+		default:
+			r.send("CANCEL", branch)
+			time.Sleep(time.Duration(i) * time.Microsecond) // only to vary who wins
+			release()
+		}
 		r.caller.expect("200")
 		if left {
+			departures++
 			invite := r.core.expect("INVITE")
 			invite.reply(100)
 			r.core.expect("CANCEL").reply(200)
@@ -172,6 +205,9 @@ func TestAReleaseThatRacesACancelHasExactlyOneOutcome(t *testing.T) {
 		}
 		r.caller.expect("487")
 		r.quiet()
+	}
+	if departures == 0 || departures == rounds {
+		t.Errorf("the INVITE left in %d rounds of %d, so one outcome was never tested", departures, rounds)
 	}
 }
 
@@ -210,4 +246,58 @@ func TestAnInviteThatIsNeverReleasedStillLeaves(t *testing.T) {
 	r.send("INVITE", "1")
 	r.core.expect("INVITE")
 	r.counted(faultHoldExpired, 1)
+}
+
+func TestHoldKeepsTheEditsBeforeItAndNoneAfterIt(t *testing.T) {
+	for _, before := range []string{"", "early"} {
+		held := make(chan *Held, 1)
+		r := newRig(t, setup{handle: func(m *Message) {
+			if before != "" {
+				m.ReplaceHeader("Subject", before)
+			}
+			held <- m.Hold()
+			for range 1000 { // Release may be copying meanwhile
+				m.ReplaceHeader("Subject", "late")
+			}
+		}})
+		r.send("INVITE", "1")
+		await(t, held).Release(nil)
+		equal(t, "Subject", r.core.expect("INVITE").value("Subject"), before)
+	}
+}
+
+func TestTheHandlersLockMayBeHeldAroundHoldAndTakenInRelease(t *testing.T) {
+	var mu sync.Mutex
+	held := make(chan *Held, 1)
+	r := newRig(t, setup{handle: func(m *Message) {
+		mu.Lock()
+		defer mu.Unlock()
+		if h := m.Hold(); h != nil {
+			equal(t, "bytes copied under the lock", len(h.request), 0)
+			held <- h
+			time.Sleep(time.Millisecond) // lets Release begin
+			m.Dialog().Observe(m)
+		}
+	}})
+	r.send("INVITE", "1")
+	await(t, held).Release(func(m *Message) {
+		mu.Lock()
+		defer mu.Unlock()
+		m.ReplaceHeader("Subject", "edited")
+	})
+	r.caller.expect("100")
+	equal(t, "Subject", r.core.expect("INVITE").value("Subject"), "edited")
+}
+
+func TestWithout100OfOursTheNextHops100IsPassedOn(t *testing.T) {
+	r := newRig(t, setup{hold: "INVITE", options: func(o *Options, _ *rig) { o.WithholdTrying = true }})
+	r.caller.send(r.send("INVITE", "1"))
+	r.quiet()
+	await(t, r.held).Release(nil)
+	r.core.expect("INVITE").reply(100)
+	r.caller.next().is("100 Reason")
+
+	overTCP := r.caller.link("TCP", r.Addr(Access)) // whose sender would not repeat it anyway
+	overTCP.send(overTCP.request("INVITE", callee, "2"))
+	r.caller.expect("100 Trying")
 }

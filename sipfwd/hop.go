@@ -3,16 +3,18 @@ package sipfwd
 import (
 	"cmp"
 	"errors"
+	"math"
 	"net/netip"
 	"strings"
 
 	"epsfb/internal/wire/sipmsg"
 )
 
+// transport is stored, so a new one goes last.
 type transport uint8
 
 const (
-	anyTransport transport = iota
+	noTransport transport = iota
 	udp
 	tcp
 	tlsTCP
@@ -24,21 +26,24 @@ var transportNames = [...]struct{ param, via, srv string }{
 	tlsTCP: {"tls", "TLS", "sips.tcp"},
 }
 
-// parseTransport returns anyTransport for a name that it does not know.
+// parseTransport returns noTransport for a name that it does not know.
 func parseTransport(name string) transport {
 	for t := udp; int(t) < len(transportNames); t++ {
 		if strings.EqualFold(name, transportNames[t].param) {
 			return t
 		}
 	}
-	return anyTransport
+	return noTransport
 }
 
+func (t transport) isStream() bool { return t == tcp || t == tlsTCP }
+
 func (t transport) defaultPort() uint16 {
+	const sipPort, sipsPort = 5060, 5061
 	if t == tlsTCP {
-		return 5061
+		return sipsPort
 	}
-	return 5060
+	return sipPort
 }
 
 var (
@@ -53,11 +58,25 @@ type hop struct {
 	addr      netip.Addr // zero for a name
 	port      uint16     // 0 asks for SRV records, then the default port
 	connPort  uint16     // for a response: the remote port of the connection that brought the request
+	// anyTransport says that no URI named the transport, which is then only the first choice of UDP and TCP.
+	anyTransport bool
 }
+
+// hopSource is what named a request's next hop. It is stored, so a new one goes last.
+type hopSource uint8
+
+const (
+	fromNextHop hopSource = iota
+	fromRoute
+	fromStrictRoute // which has been moved into the Request-URI
+	fromRequestURI
+)
+
+func (h hop) isName() bool { return !h.addr.IsValid() }
 
 func newHop(host string, port uint16, transportName string, secure bool) (hop, error) {
 	to := hop{transport: parseTransport(transportName), addr: sipmsg.HostAddr(host), port: port}
-	if transportName != "" && to.transport == anyTransport {
+	if transportName != "" && to.transport == noTransport {
 		return hop{}, errTransport
 	}
 	if secure {
@@ -87,7 +106,7 @@ func uriHop(uri sipmsg.URI) (hop, error) {
 	}
 	name, _ := sipmsg.Param(uri.Params, "transport")
 	to, err := newHop(uri.Host, uri.Port, name, uri.Secure)
-	to.transport = cmp.Or(to.transport, udp)
+	to.anyTransport, to.transport = to.transport == noTransport, cmp.Or(to.transport, udp)
 	return to, err
 }
 
@@ -108,7 +127,7 @@ func viaHop(via sipmsg.Via, t transport, connPort uint16) hop {
 
 // parsePort returns 0 for anything but a port.
 func parsePort(s string) uint16 {
-	if n, ok := sipmsg.Number(s); ok && n < 1<<16 {
+	if n, ok := sipmsg.Number(s); ok && n <= math.MaxUint16 {
 		return uint16(n)
 	}
 	return 0

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"strings"
 	"sync"
+	"time"
 
 	"epsfb/internal/wire/sipmsg"
 )
@@ -20,8 +21,9 @@ type source struct {
 // Message is a request or response as the Handler sees it: without the proxy's own Via and Route entries. It, and
 // every string and slice that it returns, is valid only until the Handler returns; clone what must be kept.
 type Message struct {
-	sip sipmsg.Message
-	out []byte // reused for what is sent
+	sip     sipmsg.Message
+	out     []byte    // reused for what is sent
+	arrived time.Time // set by the reader
 	envelope
 }
 
@@ -35,13 +37,16 @@ type envelope struct {
 	cseq                           uint32
 	via                            sipmsg.Via // of the upstream sender
 	id                             transactionID
+	attempt                        uint8 // that a response answers
 
-	routed    bool // in a dialog, and sent here by our Record-Route
-	token     string
-	emergency bool
-	holdable  bool
-	held      *transaction
-	dialog    *Dialog
+	onOurRoute bool // in a dialog, and sent here by our Record-Route
+	hopSource  hopSource
+	token      string
+	emergency  bool
+	edited     bool // by the Handler
+	holdable   bool
+	held       *transaction
+	dialog     *Dialog
 }
 
 // messages serves the work that has no reading goroutine's Message at hand.
@@ -59,6 +64,7 @@ func (m *Message) load(p *Proxy, from source, raw []byte) error {
 	err := m.sip.Parse(raw)
 	viaOK := m.readVia()
 	var cseq, fromValue, toValue string
+	const identityFields = 4
 	found := 0
 	for i := range m.sip.Fields {
 		switch f := &m.sip.Fields[i]; {
@@ -83,12 +89,19 @@ func (m *Message) load(p *Proxy, from source, raw []byte) error {
 		return err
 	case !viaOK:
 		return errVia
-	case found != 4 || fromValue == "" || toValue == "" || m.callID == "":
+	case found != identityFields || fromValue == "" || toValue == "" || m.callID == "":
 		return errIdentity
-	case !cseqOK || m.sip.Status == 0 && m.method != m.sip.Method:
+	case !cseqOK, m.isRequest() && m.method != m.sip.Method:
 		return errCSeq
 	}
 	return nil
+}
+
+// reload returns, in a Message from the pool, bytes that the proxy has parsed before or has written itself.
+func (p *Proxy) reload(from source, raw []byte) *Message {
+	m := messages.Get().(*Message)
+	_ = m.load(p, from, raw) // at most the Via is missing, which the caller then adds
+	return m
 }
 
 func (m *Message) readVia() bool {
@@ -109,8 +122,12 @@ func (m *Message) wire() []byte {
 // Side returns where the message arrived. For the proxy's own response it is the side that one would have come from.
 func (m *Message) Side() Side { return m.from.side }
 
-// Local reports whether the proxy made this response itself, as it does with 408, 487 and 503.
+// Local reports whether the proxy made this response itself, as it does with 408, 480, 487 and 500.
 func (m *Message) Local() bool { return m.local }
+
+// Arrived returns when the message reached the proxy's socket, as closely as the system tells. It is zero for the
+// proxy's own response, and in the edit of Release.
+func (m *Message) Arrived() time.Time { return m.arrived }
 
 // Status returns the status code of a response, and 0 for a request.
 func (m *Message) Status() int { return m.sip.Status }
@@ -191,22 +208,25 @@ func (m *Message) ReplaceHeader(name, value string) {
 		}
 	}
 	m.sip.Replace(name, value)
+	m.edited = true
 }
 
 // SetRequestURI replaces the Request-URI, and refuses text that is no URI. The proxy keeps no state, so the Handler
 // must do the same to the request's CANCEL and to the ACK for a failure.
 func (m *Message) SetRequestURI(uri string) {
-	if m.sip.Status != 0 || !sipmsg.IsURI(uri) {
+	if !m.isRequest() || !sipmsg.IsURI(uri) {
 		m.refuseEdit("a Request-URI is malformed, or was set on a response")
 		return
 	}
 	m.sip.SetRequestURI(uri)
+	m.edited = true
 }
 
 // SetToken puts a SIP token in the proxy's Record-Route entries, so that the requests of the dialog bring it back.
 // It refuses anything but a token. Both ends can read and change it.
 func (m *Message) SetToken(token string) {
-	if token != "" && (!sipmsg.IsToken(token) || strings.Contains(token, "`")) { // a URI cannot hold a backquote
+	fitsURI := sipmsg.IsToken(token) && !strings.Contains(token, "`")
+	if token != "" && !fitsURI {
 		m.refuseEdit("a Record-Route token is not a SIP token")
 		return
 	}
@@ -216,7 +236,8 @@ func (m *Message) SetToken(token string) {
 // Token returns what SetToken put in the route set of this request's dialog, or "".
 func (m *Message) Token() string { return m.token }
 
-// MarkEmergency lets this request use the reserves that are kept beyond the proxy's limits. Call it before Hold. A
+// MarkEmergency makes this an emergency request: it follows its Route whatever NextHop says, may use the reserves that
+// are kept beyond the proxy's limits, and as an INVITE fails with 480 if its next hop does. Call it before Hold. A
 // request for urn:service:sos needs no mark.
 func (m *Message) MarkEmergency() { m.emergency = true }
 

@@ -1,13 +1,10 @@
 package sipfwd
 
 import (
-	"cmp"
-	"context"
 	"errors"
 	"net"
 	"net/netip"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 )
@@ -18,19 +15,26 @@ const (
 	failedLookupTTL = time.Second
 	maxStale        = time.Hour        // past its time, after which an answer is not used without asking DNS first
 	downTime        = 30 * time.Second // for which an address that failed is avoided
+	maxDownTime     = 5 * time.Minute  // whatever its Retry-After says
 )
 
-var errTooManyNames = errors.New("too many names are being looked up")
+var (
+	errTooManyNames  = errors.New("too many names are being looked up")
+	errNoAddressLeft = errors.New("every address of the name has failed")
+)
 
 // target is one address of a name.
 type target struct {
+	transport        transport
 	addr             netip.AddrPort
+	fromSRV          bool
 	priority, weight uint16
 	downUntil        time.Time
 }
 
 type nameEntry struct {
 	targets []target // best priority first
+	own     bool     // an address of the name is the proxy's. It is not among targets
 	err     error    // why there are none
 	expires time.Time
 	looking bool
@@ -43,32 +47,49 @@ type nameCache struct {
 	byHop map[hop]*nameEntry
 }
 
-// addressFor chooses a cached address, even a stale one, so that only the first use of a name waits for DNS. It
-// returns neither an address nor an error if it has put pkt in the queue for a lookup.
-func (l *listener) addressFor(pkt packet) (netip.AddrPort, error) {
+// resolve gives pkt a cached address, even a stale one, so that only the first use of a name waits for DNS. Otherwise it
+// puts pkt in the queue for a lookup.
+func (l *listener) resolve(pkt *packet) (queued bool, err error) {
 	c := &l.names
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	e := c.byHop[pkt.to]
 	if e == nil {
-		if len(c.byHop) >= maxNames && !c.evict() && len(c.byHop) >= bound(maxNames, pkt.emergency) {
-			return netip.AddrPort{}, errTooManyNames
+		if len(c.byHop) >= maxNames && !c.evict() && len(c.byHop) >= withReserve(maxNames, pkt.emergency) {
+			return false, errTooManyNames
 		}
 		e = &nameEntry{waiting: backlog{count: &l.proxy.undeliveredCount}}
 		c.byHop[pkt.to.clone()] = e
 	}
 	now := time.Now()
 	if !e.looking && now.After(e.expires) {
-		to, known := pkt.to.clone(), len(e.targets) > 0
+		to, known := pkt.to.clone(), len(e.targets) > 0 || e.own
 		if !l.proxy.spawn(func() { l.refresh(to, e, known) }) {
-			return netip.AddrPort{}, net.ErrClosed
+			return false, net.ErrClosed
 		}
 		e.looking, e.ready = true, known && now.Sub(e.expires) < maxStale
 	}
 	if !e.ready {
-		return netip.AddrPort{}, e.waiting.add(pkt)
+		return true, e.waiting.add(*pkt)
 	}
-	return e.choose(pkt.pick, now)
+	return false, l.assign(e, pkt, now)
+}
+
+// assign gives pkt one of a name's addresses.
+func (l *listener) assign(e *nameEntry, pkt *packet, now time.Time) error {
+	inRoute := pkt.source == fromRoute || pkt.source == fromStrictRoute
+	switch {
+	case e.own && len(e.targets) == 0, e.own && inRoute:
+		return errOwnName
+	case len(e.targets) == 0:
+		return e.err
+	}
+	t, ok := e.choose(pkt, now)
+	if !ok {
+		return errNoAddressLeft
+	}
+	pkt.way = l.wayTo(t, pkt)
+	return nil
 }
 
 // evict forgets the name that has gone longest without a lookup, so that a flood of names spares those in use.
@@ -84,32 +105,62 @@ func (c *nameCache) evict() bool {
 	return oldest != nil
 }
 
-// markDown steers a name's traffic away from one of its addresses, and reports whether another is left to try.
-func (c *nameCache) markDown(to hop, addr netip.AddrPort) (alternative bool) {
+// avoid steers a name's traffic away from one of its addresses.
+func (c *nameCache) avoid(to hop, addr netip.AddrPort, period time.Duration) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	e, now := c.byHop[to], time.Now()
-	if e == nil {
-		return false
-	}
-	for i := range e.targets {
-		if t := &e.targets[i]; t.addr == addr {
-			t.downUntil = now.Add(downTime)
-		} else if now.After(t.downUntil) {
-			alternative = true
+	if e := c.byHop[to]; e != nil {
+		for i := range e.targets {
+			if t := &e.targets[i]; t.addr == addr {
+				t.downUntil = time.Now().Add(period)
+			}
 		}
 	}
-	return alternative
 }
 
-// choose picks by weight among the live addresses of the best priority (RFC 2782). If all are down, all are tried.
-func (e *nameEntry) choose(pick uint32, now time.Time) (netip.AddrPort, error) {
-	if len(e.targets) == 0 {
-		return netip.AddrPort{}, e.err
+func (c *nameCache) hasAddressFor(pkt *packet) (found bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if e := c.byHop[pkt.to]; e != nil {
+		_, found = e.choose(pkt, time.Now())
 	}
-	best := slices.IndexFunc(e.targets, func(t target) bool { return now.After(t.downUntil) })
+	return found
+}
+
+func (c *nameCache) hasSeveral(to hop) bool {
+	if !to.isName() {
+		return false
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	e := c.byHop[to]
+	return e != nil && len(e.targets) > 1
+}
+
+// choose picks among the addresses that the request has not tried. One that is being avoided is a last resort, and only
+// for a request that has not yet spent its caller's patience on a silent one.
+func (e *nameEntry) choose(pkt *packet, now time.Time) (target, bool) {
+	untried := func(t target) bool {
+		if pkt.refusedTCP && t.transport == tcp {
+			return false
+		}
+		return !slices.ContainsFunc(pkt.tried, func(w way) bool { return w.addr == t.addr })
+	}
+	t, ok := e.pickByWeight(pkt.callHash, func(t target) bool { return untried(t) && !now.Before(t.downUntil) })
+	if ok || pkt.metSilence {
+		return t, ok
+	}
+	return e.pickByWeight(pkt.callHash, untried)
+}
+
+// pickByWeight picks among the usable addresses of the best priority (RFC 2782).
+func (e *nameEntry) pickByWeight(pick uint32, usable func(target) bool) (target, bool) {
+	best := slices.IndexFunc(e.targets, usable)
+	if best < 0 {
+		return target{}, false
+	}
 	share := func(t target) uint32 {
-		if t.priority != e.targets[max(best, 0)].priority || best >= 0 && !now.After(t.downUntil) {
+		if t.priority != e.targets[best].priority || !usable(t) {
 			return 0
 		}
 		return uint32(max(t.weight, 1))
@@ -122,17 +173,20 @@ func (e *nameEntry) choose(pick uint32, now time.Time) (netip.AddrPort, error) {
 	for pick %= total; pick >= share(e.targets[i]); i++ {
 		pick -= share(e.targets[i])
 	}
-	return e.targets[i].addr, nil
+	return e.targets[i], true
 }
 
 // refresh looks a name up and sends what waited for it. If DNS does not answer, the addresses already known stay in use.
 func (l *listener) refresh(to hop, e *nameEntry, known bool) {
 	targets, err := l.lookup(to, known)
 	l.names.mu.Lock()
-	e.store(targets, err, l.proxy.opts.DNSCacheTime)
+	e.store(targets, err, l.proxy)
+	if e.own && len(e.targets) == 0 {
+		l.proxy.aliases.add(to)
+	}
 	l.names.mu.Unlock()
 	for {
-		pkt, ok, err := l.names.nextWaiting(e)
+		pkt, ok, err := l.nextWaiting(e)
 		switch {
 		case !ok:
 			return
@@ -144,14 +198,18 @@ func (l *listener) refresh(to hop, e *nameEntry, known bool) {
 	}
 }
 
-func (e *nameEntry) store(targets []target, err error, ttl time.Duration) {
+func (e *nameEntry) store(targets []target, err error, p *Proxy) {
+	ttl := p.opts.DNSCacheTime
 	if err != nil {
 		e.err, e.expires = err, time.Now().Add(min(ttl, failedLookupTTL))
 		if isNotFound(err) {
-			e.targets = nil
+			e.targets, e.own = nil, false
 		}
 		return
 	}
+	found := len(targets)
+	targets = slices.DeleteFunc(targets, func(t target) bool { return p.ownsAddr(t.addr) })
+	e.own = len(targets) < found
 	for i := range targets {
 		if old := slices.IndexFunc(e.targets, func(t target) bool { return t.addr == targets[i].addr }); old >= 0 {
 			targets[i].downUntil = e.targets[old].downUntil
@@ -162,64 +220,13 @@ func (e *nameEntry) store(targets []target, err error, ttl time.Duration) {
 
 // nextWaiting takes one packet from the queue and gives it its address. New packets join the queue until it is found
 // empty, so that none overtakes it.
-func (c *nameCache) nextWaiting(e *nameEntry) (pkt packet, ok bool, err error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
+func (l *listener) nextWaiting(e *nameEntry) (pkt packet, ok bool, err error) {
+	l.names.mu.Lock()
+	defer l.names.mu.Unlock()
 	if pkt, ok = e.waiting.pop(); !ok {
 		e.looking, e.ready = false, true
 		return packet{}, false, nil
 	}
-	pkt.addr, err = e.choose(pkt.pick, time.Now())
+	err = l.assign(e, &pkt, time.Now())
 	return pkt, true, err
-}
-
-// lookup follows RFC 3263 section 4.2: SRV records unless a port is given, else address records.
-func (l *listener) lookup(to hop, known bool) ([]target, error) {
-	records := []*net.SRV{{Target: to.name, Port: cmp.Or(to.port, to.transport.defaultPort())}}
-	if to.port == 0 {
-		found, err := l.lookupSRV(to)
-		if len(found) > 0 {
-			records = found[:min(len(found), maxSRVRecords)]
-		} else if known && err != nil && !isNotFound(err) {
-			return nil, err // an outage must not swap the SRV targets for the domain's own address
-		}
-	}
-	ctx, cancel := context.WithTimeout(l.proxy.ctx, l.proxy.opts.ConnectTimeout)
-	defer cancel()
-	addrs, errs := make([][]netip.Addr, len(records)), make([]error, len(records))
-	var lookups sync.WaitGroup
-	for i, srv := range records {
-		if srv.Target != "." { // which says that there is no such service
-			lookups.Go(func() { addrs[i], errs[i] = l.proxy.opts.Resolver.LookupNetIP(ctx, l.network("ip"), srv.Target) })
-		}
-	}
-	lookups.Wait()
-	var targets []target
-	for i, srv := range records {
-		for _, addr := range addrs[i] {
-			targets = append(targets, target{addr: netip.AddrPortFrom(addr.Unmap(), srv.Port), priority: srv.Priority, weight: srv.Weight})
-		}
-	}
-	if len(targets) == 0 {
-		if i := slices.IndexFunc(errs, func(err error) bool { return err != nil && !isNotFound(err) }); i >= 0 {
-			return nil, errs[i]
-		}
-		return nil, &net.DNSError{IsNotFound: true}
-	}
-	// Name servers shuffle their answers, but a call must get the same address every time.
-	slices.SortFunc(targets, func(a, b target) int { return cmp.Or(cmp.Compare(a.priority, b.priority), a.addr.Compare(b.addr)) })
-	return targets, nil
-}
-
-func isNotFound(err error) bool {
-	dns, ok := errors.AsType[*net.DNSError](err)
-	return ok && dns.IsNotFound
-}
-
-func (l *listener) lookupSRV(to hop) ([]*net.SRV, error) {
-	ctx, cancel := context.WithTimeout(l.proxy.ctx, l.proxy.opts.ConnectTimeout)
-	defer cancel()
-	service, proto, _ := strings.Cut(transportNames[to.transport].srv, ".")
-	_, records, err := l.proxy.opts.Resolver.LookupSRV(ctx, service, proto, to.name)
-	return records, err
 }

@@ -11,7 +11,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/emiago/sipgo/sip"
 	"go.uber.org/zap"
 
 	"epsfb/internal/wire/sipmsg"
@@ -21,11 +20,14 @@ import (
 type Listener struct {
 	// Listen is bound for UDP and TCP. Port 0 picks a port that is free for both.
 	Listen netip.AddrPort
+	// Sockets that are already open take the place of Listen and TLSListen. The proxy owns them once it is given them,
+	// and closes them also if it cannot start.
+	Sockets Sockets
 	// Advertise is the host or host:port written in Via and Record-Route. The default is Listen, so a wildcard
 	// address needs it.
 	Advertise string
 	// NextHop is a host, host:port or SIP URI. If set, initial requests that leave by this side go there whatever
-	// their Route says. Unless it names a transport they keep the one they came in on.
+	// their Route says, except emergency requests. Unless it names a transport they first try the one they came in on.
 	NextHop string
 	// Allow lists who may send to this side. Empty means loopback only, so any other listen address needs it.
 	Allow []netip.Prefix
@@ -44,12 +46,19 @@ type Options struct {
 	Access, Core Listener
 	// Path adds the core side to the Path of a REGISTER (RFC 3327), so that terminating calls come through the proxy.
 	Path bool
+	// WithholdTrying sends no 100 for a held INVITE that came by UDP. Its sender then repeats it, also to a proxy that
+	// has been restarted.
+	WithholdTrying bool
+	// OnHandled, if set, is told how long each message was inside the proxy: from reaching its socket until it was sent
+	// on, held or answered. It is called by the goroutine that read the message, with no lock held.
+	OnHandled func(inside time.Duration)
 
 	Logger   *zap.Logger
 	Resolver Resolver // net.DefaultResolver
 
 	T1, T2         time.Duration // of RFC 3261: 500 ms and 4 s
 	MaxHold        time.Duration // after which a request that was never released goes on unedited: 30 s
+	NextHopTimeout time.Duration // for which one address may leave an INVITE without any response: 7 T1
 	ConnectTimeout time.Duration // for each of a DNS lookup, a connection and a TLS handshake: 3 s
 	MessageTimeout time.Duration // for one message to pass over a connection: 10 s
 	IdleTimeout    time.Duration // after which a connection that carries nothing is closed: 10 min
@@ -73,6 +82,7 @@ func (o Options) withDefaults() Options {
 	}
 	o.T1 = cmp.Or(o.T1, 500*time.Millisecond)
 	o.T2 = cmp.Or(o.T2, 8*o.T1)
+	o.NextHopTimeout = cmp.Or(o.NextHopTimeout, unansweredTrying*o.T1)
 	o.MaxHold = cmp.Or(o.MaxHold, 30*time.Second)
 	o.ConnectTimeout = cmp.Or(o.ConnectTimeout, 3*time.Second)
 	o.DNSCacheTime = cmp.Or(o.DNSCacheTime, 30*time.Second)
@@ -86,6 +96,7 @@ func (o Options) withDefaults() Options {
 
 // Validate reports what Listen would refuse in l, without binding anything.
 func (l Listener) Validate() error {
+	l = l.withSocketAddresses()
 	if !l.Listen.IsValid() {
 		return errors.New("no listen address")
 	}
@@ -101,14 +112,14 @@ func (l Listener) Validate() error {
 	if !l.Listen.Addr().IsLoopback() && len(l.Allow) == 0 {
 		return fmt.Errorf("%s is not a loopback address: add an allow list of the addresses or prefixes that may send to it", l.Listen)
 	}
-	return cmp.Or(l.validateTLS(), l.validateNextHop())
+	return cmp.Or(l.validateSockets(), l.validateTLS(), l.validateNextHop())
 }
 
 func (l Listener) validateTLS() error {
 	switch {
 	case l.TLS == nil && !l.TLSListen.IsValid():
 		return nil
-	case l.TLS == nil || len(l.TLS.Certificates) == 0 && l.TLS.GetCertificate == nil:
+	case l.TLS == nil, len(l.TLS.Certificates) == 0 && l.TLS.GetCertificate == nil:
 		return errors.New("TLS needs a certificate")
 	case l.TLSListen.Addr().Unmap() != l.Listen.Addr().Unmap():
 		return fmt.Errorf("TLS must listen on another port of %s, since a side has one host in Via and Record-Route", l.Listen.Addr())
@@ -139,18 +150,16 @@ func canReach(local, remote netip.Addr) bool {
 }
 
 func parseNextHop(s string) (hop, error) {
-	if lower := strings.ToLower(s); !strings.HasPrefix(lower, "sip:") && !strings.HasPrefix(lower, "sips:") {
+	if !sipmsg.HasPrefixFold(s, "sip:") && !sipmsg.HasPrefixFold(s, "sips:") {
 		s = "sip:" + s
 	}
-	// sipgo takes any text as a host and any number as a port, and mistakes an IPv6 maddr for the host.
-	_, wellFormed := sipmsg.ParseURI(s)
-	var uri sip.Uri
-	if !wellFormed || !sipmsg.IsURI(s) || sip.ParseUri(strings.ToLower(s), &uri) != nil {
+	uri, ok := sipmsg.ParseURI(s)
+	if !ok || !sipmsg.IsURI(s) {
 		return hop{}, errors.New("want host, host:port or a SIP URI, with an IPv6 address in brackets")
 	}
-	if uri.UriParams.Has("maddr") {
+	if _, has := sipmsg.Param(uri.Params, "maddr"); has {
 		return hop{}, errors.New("maddr is not supported: give that address as the host")
 	}
-	name, _ := uri.UriParams.Get("transport")
-	return newHop(uri.Host, uint16(uri.Port), name, uri.IsEncrypted())
+	name, _ := sipmsg.Param(uri.Params, "transport")
+	return newHop(strings.ToLower(uri.Host), uri.Port, name, uri.Secure)
 }

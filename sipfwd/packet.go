@@ -3,33 +3,65 @@ package sipfwd
 import (
 	"bytes"
 	"errors"
-	"net/netip"
 	"sync/atomic"
 )
 
 // packet is a message on its way out.
 type packet struct {
 	to   hop
-	addr netip.AddrPort // of to, once that is known
+	way  way // has an address once that is known
 	wire []byte
+	delivery
+}
 
-	// The rest is for requests.
+// delivery is what it takes to send a request again by another way. It is zero for a response.
+type delivery struct {
 	id        transactionID
-	pick      uint32 // chooses among the addresses of a name; the same for a whole call
+	callHash  uint32
+	invite    bool
 	emergency bool
-	moved     bool // from UDP to TCP, for its size
-	pin       bool // its way must be remembered
-	tries     uint8
-	tx        *transaction // that is delivering it, if any
+	large     bool // it tries TCP where UDP would be used
+	pinned    bool // it must take the way of an earlier request
+
+	// How it was routed.
+	source     hopSource
+	arrivedBy  transport
+	onOurRoute bool
+
+	// What our Via, and our Record-Route or Path, now say.
+	viaTransport, routeTransport transport
+	viaAttempt                   uint8
+
+	// What has failed so far.
+	tried      []way
+	attempt    uint8
+	metSilence bool
+	refusedTCP bool
+
+	tx     *transaction // that is delivering it, if any
+	serial uint32
 }
 
-func (p packet) clone() packet {
-	p.to, p.wire = p.to.clone(), bytes.Clone(p.wire)
-	return p
+func (d *delivery) isRequest() bool { return d.viaTransport != noTransport }
+
+// isOutdated reports whether the request's transaction has moved on while the packet waited.
+func (d *delivery) isOutdated() bool { return d.tx != nil && d.tx.serial.Load() != d.serial }
+
+func (d *delivery) dialog() *Dialog {
+	if d.tx == nil {
+		return nil
+	}
+	return d.tx.dialog.Load()
 }
 
-// bound returns a limit with the reserve that only an emergency call may use.
-func bound(limit int, emergency bool) int {
+func (pkt *packet) clone() packet {
+	kept := *pkt
+	kept.to, kept.wire = pkt.to.clone(), bytes.Clone(pkt.wire)
+	return kept
+}
+
+// withReserve returns a limit with the reserve that only an emergency call may use.
+func withReserve(limit int, emergency bool) int {
 	if emergency {
 		return limit + limit/4 + 1
 	}
@@ -49,7 +81,7 @@ type backlog struct {
 }
 
 func (b *backlog) add(pkt packet) error {
-	if b.size+len(pkt.wire) > bound(maxBacklog, pkt.emergency) {
+	if b.size+len(pkt.wire) > withReserve(maxBacklog, pkt.emergency) {
 		return errBacklog
 	}
 	b.packets, b.size = append(b.packets, pkt.clone()), b.size+len(pkt.wire)

@@ -2,6 +2,7 @@ package sipfwd
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
@@ -11,6 +12,8 @@ import (
 
 	"go.uber.org/zap"
 )
+
+const drainPoll = 5 * time.Millisecond
 
 // Proxy forwards SIP between its two sides. Its methods may be called from any goroutine.
 type Proxy struct {
@@ -22,13 +25,18 @@ type Proxy struct {
 	endings endingTable
 	faults  [faultCount]faultCounter
 
+	invites       recent[transactionID, inviteKind] // those whose CANCEL and ACK cannot tell what they belong to
+	failedInvites recentSet[transactionID]
+	aliases       recentSet[hop]
+
 	undeliveredCount atomic.Int64 // transactions that are held or sent, and packets in a backlog
 	draining         atomic.Int32
 
-	ctx  context.Context // ends with Close
-	stop context.CancelFunc
-	mu   sync.RWMutex // orders additions to busy before Close waits for it
-	busy sync.WaitGroup
+	closed atomic.Bool
+	ctx    context.Context // ends with Close
+	stop   context.CancelFunc
+	mu     sync.RWMutex // orders additions to busy before Close waits for it
+	busy   sync.WaitGroup
 }
 
 // Listen binds both sides. Nothing is read until Start.
@@ -38,13 +46,15 @@ func Listen(opts Options) (*Proxy, error) {
 	p.ctx, p.stop = context.WithCancel(context.Background())
 	p.txs.byKey = make(map[transactionKey]*transaction)
 	p.endings.byCallID = make(map[string][]*ending)
-	for side, conf := range [...]Listener{Access: opts.Access, Core: opts.Core} {
-		l, err := newListener(p, Side(side), conf)
-		if err != nil {
+	p.invites.limit(opts.MaxTransactions, longestRinging)
+	p.failedInvites.limit(opts.MaxTransactions, transactionLife*opts.T1)
+	p.aliases.limit(maxNames, opts.DNSCacheTime)
+	p.sides = [...]*listener{Access: newListener(p, Access, opts.Access), Core: newListener(p, Core, opts.Core)}
+	for _, l := range p.sides {
+		if err := l.open(); err != nil {
 			_ = p.Close() // the error that matters is the one above
-			return nil, fmt.Errorf("SIP %s side: %w", Side(side), err)
+			return nil, fmt.Errorf("SIP %s side: %w", l.side, err)
 		}
-		p.sides[side] = l
 	}
 	return p, nil
 }
@@ -65,7 +75,7 @@ func (p *Proxy) Addr(s Side) netip.AddrPort { return p.sides[s].addr }
 func (p *Proxy) Drain(ctx context.Context) error {
 	p.draining.Add(1)
 	defer p.draining.Add(-1)
-	poll := time.NewTicker(5 * time.Millisecond)
+	poll := time.NewTicker(drainPoll)
 	defer poll.Stop()
 	for p.undeliveredCount.Load() > 0 {
 		select {
@@ -82,23 +92,19 @@ func (p *Proxy) Drain(ctx context.Context) error {
 // Close closes the sockets, drops what is held and waits for the proxy's goroutines. The Handler must not call it.
 func (p *Proxy) Close() error {
 	p.mu.Lock()
-	closed := p.ctx.Err() != nil
 	p.stop()
 	p.mu.Unlock()
 	var err error
-	for _, l := range p.sides {
-		if l != nil && !closed {
-			if closeErr := l.close(); err == nil {
-				err = closeErr
-			}
-		}
+	if !p.closed.Swap(true) {
+		err = errors.Join(p.sides[Access].sockets.close(), p.sides[Core].sockets.close())
 	}
 	p.busy.Wait()
 	p.endings.stop()
 	for _, tx := range p.txs.all() {
-		tx.mu.Lock()
-		tx.end()
-		tx.mu.Unlock()
+		tx.step(func() followUp {
+			tx.end()
+			return nil
+		})
 	}
 	return err
 }

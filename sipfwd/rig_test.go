@@ -39,7 +39,7 @@ type setup struct {
 	in, out              string // transports
 	accessHost, coreHost string
 	hold                 string // a method
-	t1                   time.Duration
+	t1, silence          time.Duration
 	handle               func(*Message)
 	options              func(*Options, *rig)
 }
@@ -62,7 +62,7 @@ func newRig(t *testing.T, s setup) *rig {
 	opts := Options{
 		Access:   Listener{Listen: netip.AddrPortFrom(caller.addr.Addr(), 0)},
 		Core:     Listener{Listen: netip.AddrPortFrom(r.core.addr.Addr(), 0), NextHop: r.core.addr.String()},
-		Resolver: noDNS{}, T1: cmp.Or(s.t1, time.Minute), ConnectTimeout: patience,
+		Resolver: noDNS{}, T1: cmp.Or(s.t1, time.Minute), ConnectTimeout: patience, NextHopTimeout: cmp.Or(s.silence, time.Hour),
 	}
 	if s.out != "" {
 		opts.Core.NextHop += ";transport=" + s.out

@@ -80,6 +80,12 @@ func (s *stream) send(pkt packet) error {
 	return s.out.Send(pkt.wire)
 }
 
+func (s *stream) isDialling() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.out == nil && !s.closed.Load()
+}
+
 // closeIfIdle stops further sends if there has been none for the timeout, and else returns when to look again.
 func (s *stream) closeIfIdle(timeout time.Duration) (next time.Time, idle bool) {
 	s.mu.Lock()
@@ -99,13 +105,13 @@ func (l *listener) sendOnStream(pkt packet) error {
 			return nil
 		}
 	}
-	key := streamKey{transport: pkt.to.transport, remote: pkt.addr}
+	key := streamKey{transport: pkt.way.transport, remote: pkt.way.addr}
 	if key.transport == tlsTCP {
 		if l.conf.TLS == nil {
 			return errNoTLS
 		}
 		if key.serverName = pkt.to.name; key.serverName == "" {
-			key.serverName = pkt.addr.Addr().String()
+			key.serverName = pkt.way.addr.Addr().String()
 		}
 	}
 	var err error
@@ -129,7 +135,7 @@ func (l *listener) findOrDial(key streamKey, pkt packet) (*stream, error) {
 	if s := l.streams.byKey[key]; s != nil {
 		return s, nil
 	}
-	if l.streams.dialled.Load() >= int64(bound(l.proxy.opts.MaxConnections, pkt.emergency)) {
+	if l.streams.dialled.Load() >= int64(withReserve(l.proxy.opts.MaxConnections, pkt.emergency)) {
 		return nil, errTooManyConnections
 	}
 	key.serverName = strings.Clone(key.serverName)

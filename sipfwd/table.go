@@ -29,7 +29,7 @@ func (t *transactionTable) find(key transactionKey) *transaction {
 // add reports false if the key is taken or the table is full.
 func (t *transactionTable) add(tx *transaction) bool {
 	t.mu.Lock()
-	full := len(t.byKey) >= bound(tx.proxy.opts.MaxTransactions, tx.emergency)
+	full := len(t.byKey) >= withReserve(tx.proxy.opts.MaxTransactions, tx.emergency)
 	tx.listed = !full && t.byKey[tx.key] == nil
 	if tx.listed {
 		t.byKey[tx.key] = tx

@@ -25,7 +25,7 @@ func tlsRig(t *testing.T, own, trusted, shown testcert.Pair) *rig {
 
 func (r *rig) dialTLS(conf *tls.Config) *link {
 	conf.ServerName = "127.0.0.1"
-	conn := tls.Client(r.caller.dial(addrPortOf(r.sides[Access].tls.Addr())), conf)
+	conn := tls.Client(r.caller.dial(addrPortOf(r.sides[Access].sockets.TLS.Addr())), conf)
 	return &link{peer: r.caller.peer, transport: "TLS", conn: conn}
 }
 
@@ -46,7 +46,7 @@ func TestANextHopWithAWrongCertificateGetsNothing(t *testing.T) {
 	for _, pairs := range [][2]testcert.Pair{{misnamed, misnamed}, {testcert.New("127.0.0.1"), testcert.New("127.0.0.1")}} {
 		r := tlsRig(t, own, pairs[0], pairs[1])
 		r.send("INVITE", "1")
-		r.caller.expect("503")
+		r.caller.expect("500")
 		r.counted(faultTLS, 1)
 		equal(t, "messages at the next hop", len(r.core.inbox), 0)
 	}

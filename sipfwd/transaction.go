@@ -1,23 +1,35 @@
 package sipfwd
 
 import (
-	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
 )
 
+// transactionState is stored, so a new state goes last.
 type transactionState uint8
 
 const (
-	idle      transactionState = iota // not begun, or ended
-	held                              // waiting for the Handler
-	sent                              // repeating the request until the next hop responds
-	completed                         // repeating a final response until its ACK, or when the request comes again
-	confirmed                         // absorbing stray copies after that ACK
+	idle       transactionState = iota // not begun, or ended
+	held                               // waiting for the Handler
+	sent                               // repeating the request until the next hop responds
+	completed                          // repeating a final response until its ACK, or when the request comes again
+	confirmed                          // absorbing stray copies after that ACK
+	proceeding                         // the next hop has an INVITE, but another of its addresses may yet matter
+)
+
+// Timers of RFC 3261 section 17, in T1.
+const (
+	transactionLife  = 64 // timers B, F, H and J
+	strayLife        = 10 // timer I
+	unansweredTrying = 7  // when timer E has reached T2
+	unaskedTCPWait   = 2  // for a connection that UDP can replace: long enough for one lost SYN
 )
 
 // transaction is the state of a request whose delivery the proxy has taken over. Most requests have none.
+//
+// Locks are taken in one order: a transaction's, then any of the Handler's own, then those of the proxy's tables and of
+// a Dialog. So nothing that the Handler may call under its own lock takes a transaction's.
 type transaction struct {
 	proxy     *Proxy
 	key       transactionKey
@@ -25,28 +37,44 @@ type transaction struct {
 	back      hop // has no transport if the request is the proxy's own
 	invite    bool
 	emergency bool
-	relayed   bool                   // the final response is the next hop's, so its ACK goes on
-	stream    atomic.Pointer[stream] // that the request was last written to
-	dialog    atomic.Pointer[Dialog]
+	relayed   bool // the final response is the next hop's, so its ACK goes on
+
+	// These are set by whoever sends, which may be a look-up or a dial that has finished.
+	serial atomic.Uint32           // of the packet that may be sent; any other is outdated
+	way    atomic.Pointer[wayUsed] // nil until the present packet has an address
+	stream atomic.Pointer[stream]  // that the request was last written to
+	dialog atomic.Pointer[Dialog]
 
 	mu       sync.Mutex
 	state    transactionState
 	listed   bool
-	request  []byte // as it was held, or as it was sent
-	response []byte // the last that went upstream
-	out      packet // without its bytes; has a transport once the request has been sent
+	arriving *Message // the held request, until it has been copied
+	request  []byte   // as it was held, or as it was sent
+	response []byte   // the last that went upstream
+	out      packet   // without its bytes; has a transport once the request has been sent
 
-	routed bool
-	token  string
-	trying bool // we have sent 100
+	onOurRoute  bool
+	token       string
+	sentTrying  bool
+	patient     bool // silence no longer counts: the address has responded, or there is no other
+	earlyDialog bool
 
-	cancelled    bool // a CANCEL waits for the first provisional response (RFC 3261 section 9.1)
+	cancelled    bool // a CANCEL has come. Ours waits for the first provisional response (RFC 3261 section 9.1)
+	sentCancel   bool
 	cancelReason string
 
-	timer    *time.Timer
-	due      time.Time
-	interval time.Duration
-	deadline time.Time
+	timer     *time.Timer
+	due       time.Time // of timer
+	interval  time.Duration
+	repeatAt  time.Time
+	graceEnds time.Time // before which silence is not judged
+	deadline  time.Time
+}
+
+// wayUsed is a way, and when the request first took it.
+type wayUsed struct {
+	way
+	since time.Time
 }
 
 func (p *Proxy) newTransaction(m *Message, back hop) *transaction {
@@ -55,7 +83,9 @@ func (p *Proxy) newTransaction(m *Message, back hop) *transaction {
 	}
 }
 
-func (tx *transaction) own() bool { return tx.back.transport == anyTransport }
+func (tx *transaction) own() bool { return tx.back.transport == noTransport }
+
+func (tx *transaction) wasSent() bool { return tx.out.to.transport != noTransport }
 
 func (tx *transaction) downstream() *listener { return tx.proxy.sides[tx.from.side.other()] }
 
@@ -67,6 +97,7 @@ func (tx *transaction) setState(next transactionState) {
 		tx.proxy.undeliveredCount.Add(1)
 	}
 	tx.state = next
+	tx.serial.Add(1)
 }
 
 // end frees the transaction. A Handler may keep its Held for the whole call, so the buffers go too.
@@ -83,8 +114,7 @@ func (tx *transaction) end() {
 
 // loadRequest returns the stored request in a Message from the pool.
 func (tx *transaction) loadRequest() *Message {
-	m := messages.Get().(*Message)
-	_ = m.load(tx.proxy, tx.from, tx.request) // it parsed when it arrived
+	m := tx.proxy.reload(tx.from, tx.request)
 	m.id, m.emergency = tx.key.id, tx.emergency
 	return m
 }
@@ -92,16 +122,21 @@ func (tx *transaction) loadRequest() *Message {
 // followUp is work that may call the Handler, and so must wait until the transaction's lock is released. It may be nil.
 type followUp func()
 
+func (f followUp) run() {
+	if f != nil {
+		f()
+	}
+}
+
 // step runs f under the lock, and then its follow-up.
 func (tx *transaction) step(f func() followUp) {
 	then := func() followUp {
 		tx.mu.Lock()
 		defer tx.mu.Unlock()
+		tx.finishHold()
 		return f()
 	}()
-	if then != nil {
-		then()
-	}
+	then.run()
 }
 
 // launch takes over the delivery of a request that was not held. It reports false if the table has no room.
@@ -117,20 +152,41 @@ func (tx *transaction) launch(pkt packet) (listed bool) {
 
 // transmit sends the request for the first time, or by a new way.
 func (tx *transaction) transmit(pkt packet) followUp {
-	tx.out = pkt.clone()
-	tx.request, tx.out.wire, tx.out.tx = tx.out.wire, nil, tx
 	tx.setState(sent)
+	tx.out = pkt.clone()
+	tx.request, tx.out.wire, tx.out.tx, tx.patient = tx.out.wire, nil, tx, false
+	tx.way.Store(nil)
+	tx.stream.Store(nil)
 	tx.startRepeating()
 	return tx.sendRequest()
 }
 
-func (tx *transaction) sendRequest() followUp {
+func (tx *transaction) noteWay(w way) {
+	if tx.way.Load() == nil {
+		tx.way.Store(&wayUsed{w, time.Now()})
+	}
+}
+
+// packet returns the request that was sent, with the way that it took if that is known.
+func (tx *transaction) packet() packet {
 	pkt := tx.out
-	pkt.wire = tx.request
+	pkt.wire, pkt.serial = tx.request, tx.serial.Load()
+	if used := tx.way.Load(); used != nil {
+		pkt.way = used.way
+	}
+	return pkt
+}
+
+func (tx *transaction) sendRequest() followUp {
+	pkt := tx.packet()
 	if err := tx.downstream().send(&pkt); err != nil {
-		return func() { tx.proxy.undelivered(tx.from.side.other(), pkt, err) }
+		return tx.undelivered(pkt, err)
 	}
 	return nil
+}
+
+func (tx *transaction) undelivered(pkt packet, err error) followUp {
+	return func() { tx.proxy.undelivered(tx.from.side.other(), pkt, err) }
 }
 
 func (tx *transaction) repeatResponse() {
@@ -139,120 +195,54 @@ func (tx *transaction) repeatResponse() {
 	}
 }
 
-// fail gives the proxy's own final response, if the transaction is still in the given state.
-func (tx *transaction) fail(in transactionState, status int, reason string) {
-	tx.step(func() followUp {
-		if tx.state != in || tx.proxy.ctx.Err() != nil {
-			return nil
-		}
-		return tx.conclude(status, reason)
-	})
-}
-
 // conclude makes a final response. The follow-up shows it to the Handler and sends it.
-func (tx *transaction) conclude(status int, reason string) followUp {
+func (tx *transaction) conclude(s status) followUp {
 	if tx.own() {
 		tx.end()
 		return nil
 	}
 	if tx.cancelled {
-		status, reason = 487, "Request Terminated"
+		s = statusRequestTerminated
 	}
-	tx.sendTrying()
+	tx.sendTrying(nil)
 	m := tx.loadRequest()
-	if tx.out.to.transport != anyTransport {
+	if tx.wasSent() {
 		m.sip.RemoveFirst("Via")
 	} else {
 		tx.request = nil
 	}
-	response := m.sip.AppendResponse(nil, status, reason, m.ownTag(), "")
+	response := m.sip.AppendResponse(nil, s.code, s.reason, m.ownTag(), "")
+	messages.Put(m)
 	tx.response = nil
 	tx.setState(completed)
 	tx.startRepeating()
+	return func() { tx.respondLocally(response) }
+}
 
-	return func() {
-		defer messages.Put(m)
-		_ = m.load(tx.proxy, source{side: tx.from.side.other()}, response) // made from a request that parsed
-		m.local, m.id = true, tx.key.id
-		tx.proxy.show(m)
-		defer tx.proxy.pursueHangUps(m)
-
-		tx.mu.Lock()
-		defer tx.mu.Unlock()
+func (tx *transaction) respondLocally(response []byte) {
+	m := tx.proxy.reload(source{side: tx.from.side.other()}, response)
+	defer messages.Put(m)
+	m.local, m.id = true, tx.key.id
+	tx.proxy.show(m)
+	tx.step(func() followUp {
 		tx.response = m.sip.Append(nil)
 		tx.repeatResponse()
-		if !tx.listed || !tx.invite && tx.back.transport != udp {
+		mayComeAgain := tx.invite || tx.back.transport == udp
+		if !tx.listed || !mayComeAgain {
 			tx.end()
 		}
-	}
-}
-
-// startRepeating starts timers A and B, E and F, or G and H of RFC 3261 section 17.
-func (tx *transaction) startRepeating() {
-	t1 := tx.proxy.opts.T1
-	tx.interval, tx.deadline = t1, time.Now().Add(64*t1)
-	if tx.state == completed && !tx.invite {
-		tx.wake(64 * t1) // timer J
-	} else {
-		tx.wake(t1)
-	}
-}
-
-func (tx *transaction) wake(after time.Duration) {
-	tx.due = time.Now().Add(after)
-	if tx.timer == nil {
-		tx.timer = tx.proxy.after(after, func() { tx.step(tx.expire) })
-	} else {
-		tx.timer.Reset(after)
-	}
-}
-
-func (tx *transaction) expire() followUp {
-	switch now := time.Now(); {
-	case tx.state == idle || now.Before(tx.due): // the timer was set again while this call waited for the lock
 		return nil
-	case tx.state == held:
-		tx.proxy.note(faultHoldExpired, tx.from.side, nil)
-		return tx.release(nil)
-	case tx.state != confirmed && now.Before(tx.deadline):
-		return tx.repeat(now)
-	case tx.state == sent:
-		tx.proxy.note(faultTimeout, tx.from.side.other(), nil)
-		tx.avoidAddress()
-		if tx.invite { // the sender of any other request has given up too (RFC 4320)
-			return tx.conclude(408, "Request Timeout")
-		}
-	}
-	tx.end()
-	return nil
+	})
+	tx.proxy.pursueHangUps(m)
 }
 
-// failOverInterval, in T1, is timer A once an INVITE has met 7 T1 of silence. A live server sends 100 within 200 ms,
-// and no caller waits for timer B.
-const failOverInterval = 8
-
-// avoidAddress gives up on the address of a name that the INVITE went to, and reports whether the name has another.
-func (tx *transaction) avoidAddress() bool {
-	way, ok := tx.downstream().pins.get(tx.key.id)
-	return ok && tx.downstream().names.markDown(tx.out.to, way.addr)
-}
-
-func (tx *transaction) repeat(now time.Time) followUp {
-	tx.interval *= 2
-	if tx.state == completed || !tx.invite {
-		tx.interval = min(tx.interval, tx.proxy.opts.T2)
+// linger has nothing more to send, and only absorbs what still comes. A next hop that was given up on may respond for
+// as long as a transaction lives, and must then be cancelled.
+func (tx *transaction) linger() {
+	tx.setState(confirmed)
+	life := time.Duration(strayLife)
+	if tx.wasSent() {
+		life = transactionLife
 	}
-	tx.wake(min(tx.interval, tx.deadline.Sub(now)))
-	switch s := tx.stream.Load(); {
-	case tx.state == sent && tx.invite && tx.interval == failOverInterval*tx.proxy.opts.T1 && tx.avoidAddress():
-		tx.out.addr = netip.AddrPort{}
-		return tx.sendRequest()
-	case tx.state == completed:
-		if tx.back.transport == udp {
-			tx.repeatResponse()
-		}
-	case tx.out.to.transport == udp, s != nil && s.closed.Load(): // a closed connection may have taken the request with it
-		return tx.sendRequest()
-	}
-	return nil
+	tx.waitFor(life * tx.proxy.opts.T1)
 }

@@ -20,6 +20,15 @@ func (m *Message) Save() {
 	m.saved = snapshot{m.startLine, m.RequestURI, append(m.saved.fields[:0], m.Fields...)}
 }
 
+// CopySaved returns the bytes of the message as it stood at Save. Another goroutine may be editing it meanwhile.
+func (m *Message) CopySaved() []byte {
+	size := len(m.saved.startLine) + len(crlf) + len(m.Body)
+	for i := range m.saved.fields {
+		size += len(m.saved.fields[i].line)
+	}
+	return appendMessage(make([]byte, 0, size), m.saved.startLine, m.saved.fields, m.Body)
+}
+
 // Restore undoes the edits since Save.
 func (m *Message) Restore() {
 	m.startLine, m.RequestURI = m.saved.startLine, m.saved.requestURI
@@ -108,6 +117,11 @@ func (m *Message) setOrDelete(i int, value string) {
 func (m *Message) SetRequestURI(uri string) {
 	m.startLine = m.Join(m.Method, " ", uri, " "+version+crlf)
 	m.RequestURI = m.startLine[len(m.Method)+1:][:len(uri)]
+}
+
+// SetStatus rewrites the status line.
+func (m *Message) SetStatus(code int, reason string) {
+	m.startLine, m.Status = m.Join(version+" ", m.Decimal(uint32(code)), " ", reason, crlf), code
 }
 
 // EnsureContentLength adds the Content-Length that a datagram may lack and a stream needs.

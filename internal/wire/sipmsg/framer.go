@@ -50,7 +50,7 @@ func (f *Framer) Partial() bool { return f.start < f.end }
 // it needs more bytes. After an error the stream cannot be read further, and msg is the head of the message at fault
 // if that has arrived.
 func (f *Framer) Next() (msg []byte, ping bool, err error) {
-	for f.start < f.end && (f.buf[f.start] == '\r' || f.buf[f.start] == '\n') {
+	for f.start < f.end && isLineEnd(f.buf[f.start]) {
 		if f.buf[f.start] == '\n' {
 			f.lineEnds++
 		}

@@ -16,6 +16,10 @@ const (
 
 	// MaxFields bounds the header lines of one message, and with them the size of the index.
 	MaxFields = 1024
+
+	statusTrying  = 100 // the lowest
+	highestStatus = 699
+	maxBodyLength = 1 << 30
 )
 
 // What Parse and a Framer refuse. The texts hold nothing from the message, so they can be logged and sent.
@@ -40,7 +44,10 @@ type Field struct {
 
 // Is reports whether the field has the given full name, in any case.
 func (f *Field) Is(name string) bool {
-	return len(f.Name) == len(name) && (f.Name == name || strings.EqualFold(f.Name, name))
+	if len(f.Name) != len(name) {
+		return false
+	}
+	return f.Name == name || strings.EqualFold(f.Name, name)
 }
 
 // Message is an index over the bytes of one request or response.
@@ -95,7 +102,7 @@ func (m *Message) parseStartLine(line string) error {
 	if strings.EqualFold(first, version) {
 		code, _, _ := strings.Cut(rest, " ")
 		status, ok := Number(code)
-		if !ok || len(code) != 3 || status < 100 || status > 699 {
+		if !ok || len(code) != 3 || status < statusTrying || status > highestStatus {
 			return ErrStartLine
 		}
 		m.Status = int(status)
@@ -128,7 +135,7 @@ func (m *Message) parseFields(s string) (rest string, err error) {
 		if end == 1 || s[:end] == crlf {
 			return s[end:], err
 		}
-		for end < len(s) && (s[end] == ' ' || s[end] == '\t') {
+		for end < len(s) && isBlank(s[end]) {
 			more := strings.IndexByte(s[end:], '\n') + 1
 			if more == 0 {
 				return "", ErrTruncated
@@ -181,7 +188,8 @@ func (m *Message) contentLength() (length int, given bool, err error) {
 	for i := range m.Fields {
 		if f := &m.Fields[i]; f.Is("Content-Length") {
 			n, ok := Number(f.Value)
-			if !ok || n > 1<<30 || given && int(n) != length {
+			contradicts := given && int(n) != length
+			if !ok || n > maxBodyLength || contradicts {
 				return 0, false, ErrContentLength
 			}
 			length, given = int(n), true
@@ -235,12 +243,14 @@ func (m *Message) Last(name string) string {
 }
 
 // Append appends the message, with its edits, to dst.
-func (m *Message) Append(dst []byte) []byte {
-	dst = append(dst, m.startLine...)
-	for i := range m.Fields {
-		dst = append(dst, m.Fields[i].line...)
+func (m *Message) Append(dst []byte) []byte { return appendMessage(dst, m.startLine, m.Fields, m.Body) }
+
+func appendMessage(dst []byte, startLine string, fields []Field, body []byte) []byte {
+	dst = append(dst, startLine...)
+	for i := range fields {
+		dst = append(dst, fields[i].line...)
 	}
-	return append(append(dst, crlf...), m.Body...)
+	return append(append(dst, crlf...), body...)
 }
 
 // AppendResponse appends a response to the request m (RFC 3261 section 8.2.6). toTag is added unless To has a tag or
@@ -251,9 +261,9 @@ func (m *Message) AppendResponse(dst []byte, status int, reason, toTag, extra st
 	dst = append(append(append(dst, ' '), reason...), crlf...)
 	for i := range m.Fields {
 		f := &m.Fields[i]
-		copied := f.Is("Via") || f.Is("From") || f.Is("To") || f.Is("Call-ID") || f.Is("CSeq") ||
-			status == 100 && f.Is("Timestamp")
-		if !copied {
+		identifies := f.Is("Via") || f.Is("From") || f.Is("To") || f.Is("Call-ID") || f.Is("CSeq")
+		timesTrying := status == statusTrying && f.Is("Timestamp")
+		if !identifies && !timesTrying {
 			continue
 		}
 		dst = append(append(append(dst, f.Name...), ": "...), m.Unfold(f.Value)...)

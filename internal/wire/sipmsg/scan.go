@@ -48,6 +48,12 @@ func Number(s string) (uint32, bool) {
 	return uint32(n), s != ""
 }
 
+// LeadingNumber reads the number that begins a value such as Retry-After's.
+func LeadingNumber(s string) (uint32, bool) {
+	digits, _ := cutToken(s)
+	return Number(digits)
+}
+
 // CutElement splits a comma-separated value after its first element. A comma in quotes or angle brackets is no
 // separator.
 func CutElement(list string) (first, rest string) {
@@ -158,8 +164,12 @@ func cutToken(s string) (token, rest string) {
 	return s[:i], s[i:]
 }
 
+func isBlank(c byte) bool { return c == ' ' || c == '\t' }
+
+func isLineEnd(c byte) bool { return c == '\r' || c == '\n' }
+
 // isSpace includes CR and LF, so that folded values can be read as they are.
-func isSpace(c byte) bool { return c == ' ' || c == '\t' || c == '\r' || c == '\n' }
+func isSpace(c byte) bool { return isBlank(c) || isLineEnd(c) }
 
 func trim(s string) string { return trimRight(trimLeft(s)) }
 

@@ -68,6 +68,22 @@ func ParseURI(s string) (u URI, ok bool) {
 	return u, ok
 }
 
+// EmergencyService returns an emergency URN (RFC 5031) from its "sos" on, and false for any other URI. Some phones
+// misspell the URN with "services", and their calls are emergencies all the same.
+func EmergencyService(uri string) (service string, ok bool) {
+	for _, prefix := range [...]string{"urn:service:", "urn:services:"} {
+		if HasPrefixFold(uri, prefix) && HasPrefixFold(uri[len(prefix):], "sos") {
+			return uri[len(prefix):], true
+		}
+	}
+	return "", false
+}
+
+// HasPrefixFold reports whether s begins with prefix, in any case.
+func HasPrefixFold(s, prefix string) bool {
+	return len(s) >= len(prefix) && strings.EqualFold(s[:len(prefix)], prefix)
+}
+
 // ParseHostPort reads "host" or "host:port". The port is 0 if absent.
 func ParseHostPort(s string) (host string, port uint16, ok bool) {
 	if strings.HasPrefix(s, "[") {
@@ -95,7 +111,8 @@ func HostAddr(host string) netip.Addr {
 		host = host[1 : len(host)-1]
 	}
 	// ParseAddr allocates its error, so names are turned away first. No top-level domain ends in a digit.
-	if host == "" || host[len(host)-1]-'0' > 9 && strings.IndexByte(host, ':') < 0 {
+	endsInDigit := host != "" && host[len(host)-1]-'0' <= 9
+	if !endsInDigit && strings.IndexByte(host, ':') < 0 {
 		return netip.Addr{}
 	}
 	addr, err := netip.ParseAddr(host)

@@ -1,0 +1,119 @@
+package sipfwd
+
+import (
+	"fmt"
+	"net"
+	"net/netip"
+	"testing"
+)
+
+func TestAnEmergencyCallWithItsCancelAndAckFollowsItsRoutePastTheNextHop(t *testing.T) {
+	for _, uri := range []string{sos, "urn:services:sos.police", "tel:110"} {
+		r := newRig(t, setup{handle: func(m *Message) {
+			if m.Method() == "INVITE" && m.RequestURI() == "tel:110" {
+				m.MarkEmergency()
+			}
+		}})
+		ecscf := newPeer(t, "127.0.0.1")
+		route := fmt.Sprintf("Route: <sip:%s;lr>, <sip:%s;lr>", r.Addr(Access), ecscf.addr)
+		r.caller.send(r.caller.request("INVITE", uri, "1", route))
+		invite := ecscf.expect("INVITE")
+		invite.reply(180)
+		r.caller.expect("180")
+		r.caller.send(r.caller.request("CANCEL", uri, "1", route))
+		ecscf.expect("CANCEL")
+		invite.reply(487)
+		r.caller.expect("487")
+		r.caller.send(r.caller.request("ACK", uri, "1", route, tagged))
+		ecscf.expect("ACK")
+
+		r.caller.send(r.caller.request("INVITE", uri, "without-route"))
+		r.core.expect("INVITE")
+	}
+}
+
+func TestARequestOfADialogThatWeAreNotInFollowsItsRoutePastTheNextHop(t *testing.T) {
+	r, other := newRig(t, setup{}), newPeer(t, "127.0.0.1")
+	route := fmt.Sprintf("Route: <sip:%s;lr>", other.addr)
+	for _, method := range []string{"ACK", "UPDATE", "BYE"} {
+		r.send(method, method, tagged, route)
+		other.expect(method)
+	}
+	r.send("INVITE", "again", tagged, route)
+	other.expect("INVITE").reply(488)
+	r.caller.expect("488")
+	r.send("ACK", "again", tagged, route)
+	other.expect("ACK")
+
+	r.send("INVITE", "initial", route)
+	r.core.expect("INVITE").reply(486)
+	r.caller.expect("486")
+	r.send("ACK", "initial", tagged, route)
+	r.core.expect("ACK")
+}
+
+func TestARouteThatNamesUsByAnotherNameIsRemoved(t *testing.T) {
+	for name, entry := range map[string]func(*rig) string{
+		"access side": func(r *rig) string { return fmt.Sprintf("<sip:other.test:%d;lr>", r.Addr(Access).Port()) },
+		"core side":   func(r *rig) string { return fmt.Sprintf("<sip:Other.test.:%d;lr;transport=tcp>", r.Addr(Core).Port()) },
+		"by SRV":      func(*rig) string { return "<sip:pool.test;lr>" },
+		"strict":      func(r *rig) string { return fmt.Sprintf("<sip:other.test:%d>", r.Addr(Access).Port()) },
+		"maddr":       func(r *rig) string { return fmt.Sprintf("<sip:x.test:%d;lr;maddr=127.0.0.1>", r.Addr(Access).Port()) },
+		"twice": func(r *rig) string {
+			return fmt.Sprintf("<sip:one.test:%d;lr>, <sip:two.test:%d;lr>", r.Addr(Access).Port(), r.Addr(Core).Port())
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			z := new(zone)
+			r := newRig(t, setup{options: func(o *Options, _ *rig) {
+				socket, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(o.Access.Listen))
+				check(t, err)
+				z.services = []*net.SRV{{Target: "a.test", Port: addrPortOf(socket.LocalAddr()).Port()}}
+				o.Resolver, o.Core.NextHop, o.Access.Sockets.UDP = z, "", socket
+			}})
+			onward := fmt.Sprintf("<sip:%s;lr>", r.core.addr)
+			for _, branch := range []string{"first", "remembered"} {
+				r.send("INVITE", branch, "Route: "+entry(r)+", "+onward)
+				invite := r.core.expect("INVITE " + callee + " ")
+				equal(t, "Route", invite.value("Route"), onward)
+				equal(t, "Via lines", len(invite.values("Via")), 2)
+				wantTransport(t, invite, "UDP", "UDP")
+				r.sawOnly(sawInvite)
+			}
+		})
+	}
+}
+
+func TestARequestThatCouldOnlyComeBackToUsIsAnswered(t *testing.T) {
+	r := newRig(t, setup{options: func(o *Options, _ *rig) { o.Resolver, o.Core.NextHop = new(zone), "" }})
+	alias := fmt.Sprint("other.test:", r.Addr(Access).Port())
+	r.caller.send(r.caller.request("OPTIONS", "sip:"+alias, "1"))
+	r.caller.expect("200")
+	r.caller.send(r.caller.request("INVITE", "sip:b@"+alias, "2"))
+	r.caller.expect("404")
+
+	for _, nextHop := range []string{alias, r.Addr(Access).String()} {
+		opts := r.opts
+		opts.Access.Listen, opts.Core.NextHop = r.Addr(Access), nextHop
+		check(t, r.Close())
+		r.start(opts, nil)
+		r.send("MESSAGE", fmt.Sprint(len(nextHop)))
+		r.caller.expect("482")
+	}
+}
+
+func TestANextHopThatIsOurOwnSocketIsKnownWithoutDNS(t *testing.T) {
+	listen := netip.MustParseAddrPort
+	opts := Options{
+		Access: Listener{Listen: listen("127.0.0.1:5060"), TLSListen: listen("127.0.0.1:5061")},
+		Core:   Listener{Listen: listen("0.0.0.0:5080"), Advertise: "epsfb.test:6080"},
+	}
+	for nextHop, want := range map[string]bool{
+		"127.0.0.1": true, "sip:127.0.0.1:5060;transport=tcp": true, "sips:127.0.0.1": true, "localhost:5060": true, "0.0.0.0:5060": true,
+		"127.0.0.9:5080": true, "EPSFB.test.:6080": true,
+		"": false, "127.0.0.1:5062": false, "127.0.0.2:5060": false, "192.0.2.1:5080": false, "scscf.test:5080": false, "127.0.0.1:6080": false,
+	} {
+		opts.Core.NextHop = nextHop
+		equal(t, nextHop, opts.LoopsBack(Core), want)
+	}
+}
