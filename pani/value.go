@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"epsfb/internal/radio"
+	"epsfb/internal/wire/sipmsg"
 )
 
 // Header is the name of the header.
@@ -27,27 +28,11 @@ type Value string
 func Split(dst []Value, line string) []Value {
 	for line != "" {
 		var item string
-		if item, line = cutUnquoted(line, ','); item != "" {
+		if item, line = sipmsg.CutUnquoted(line, ','); item != "" {
 			dst = append(dst, Value(item))
 		}
 	}
 	return dst
-}
-
-// cutUnquoted cuts s at the first sep outside a quoted string, and trims the first part.
-func cutUnquoted(s string, sep byte) (first, rest string) {
-	quoted := false
-	for i := 0; i < len(s); i++ {
-		switch c := s[i]; {
-		case c == '"':
-			quoted = !quoted
-		case c == '\\' && quoted:
-			i++
-		case c == sep && !quoted:
-			return trim(s[:i]), s[i+1:]
-		}
-	}
-	return trim(s), ""
 }
 
 func trim(s string) string {
@@ -77,16 +62,16 @@ func (p param) split() (name, value string) {
 }
 
 func (v Value) access() string {
-	access, _ := cutUnquoted(string(v), ';')
+	access, _ := sipmsg.CutUnquoted(string(v), ';')
 	return access
 }
 
 func (v Value) params() iter.Seq[param] {
 	return func(yield func(param) bool) {
-		_, rest := cutUnquoted(string(v), ';')
+		_, rest := sipmsg.CutUnquoted(string(v), ';')
 		for rest != "" {
 			var item string
-			if item, rest = cutUnquoted(rest, ';'); item != "" && !yield(param(item)) {
+			if item, rest = sipmsg.CutUnquoted(rest, ';'); item != "" && !yield(param(item)) {
 				return
 			}
 		}

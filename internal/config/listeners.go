@@ -8,6 +8,8 @@ import (
 	"os"
 	"slices"
 
+	"epsfb/sipfwd"
+
 	"epsfb/rx"
 )
 
@@ -103,7 +105,8 @@ func (c *Config) Sockets() []Socket {
 	}, func(s Socket) bool { return !s.Addr.IsValid() })
 }
 
-// checkListeners finds two listeners on one port, which would otherwise show only at start.
+// checkListeners finds two listeners on one port, and a next hop that is one of them, which would otherwise show only
+// when epsfb runs.
 func (c *Config) checkListeners(s *section) {
 	listeners := slices.DeleteFunc(c.Sockets(), func(s Socket) bool { return s.Network == "udp" }) // each has a twin on TCP
 	for i, l := range listeners {
@@ -112,6 +115,12 @@ func (c *Config) checkListeners(s *section) {
 				s.fault(l.Key, "%s is already taken by %s on line %d", l.Addr, earlier.Key, s.lineOf(earlier.Key))
 				break
 			}
+		}
+	}
+	for _, side := range [...]sipfwd.Side{sipfwd.Access, sipfwd.Core} {
+		if c.SIP.Options().LoopsBack(side) {
+			neighbour := [...]string{sipfwd.Access: "P-CSCF", sipfwd.Core: "S-CSCF or I-CSCF"}[side]
+			s.fault("sip."+side.String()+".next_hop", "is epsfb itself, so requests would loop: give the address of the %s", neighbour)
 		}
 	}
 }

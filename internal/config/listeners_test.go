@@ -78,3 +78,13 @@ func TestRxPeersTimersAndLimitsReachTheAgentsOptions(t *testing.T) {
 		t.Errorf("%+v", o)
 	}
 }
+
+func TestANextHopThatIsEpsfbItselfIsRefused(t *testing.T) {
+	for port, key := range map[string]string{"5070": "sip.access.next_hop", "5072": "sip.core.next_hop"} {
+		for _, own := range []string{"127.0.0.1:5070", "sip:127.0.0.1:5072;transport=tcp", "localhost:5072"} {
+			if got := refusal(t, edited(port, port+"\n    next_hop: "+own)); !strings.Contains(got, key+": is epsfb itself") {
+				t.Errorf("%s: %s", own, got)
+			}
+		}
+	}
+}

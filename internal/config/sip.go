@@ -18,6 +18,10 @@ func (c *SIP) read(s *section) {
 	s.requiredSection("access", func(s *section) { c.Access = readListener(s) })
 	s.requiredSection("core", func(s *section) { c.Core = readListener(s) })
 	optional(s, "path", &c.Path, boolean)
+	sendTrying := true
+	optional(s, "send_trying", &sendTrying, boolean)
+	c.WithholdTrying = !sendTrying
+	optional(s, "next_hop_timeout", &c.NextHopTimeout, duration(100*time.Millisecond, 32*time.Second))
 	s.section("dns", func(s *section) {
 		var server netip.AddrPort
 		if optional(s, "server", &server, dnsServer) {

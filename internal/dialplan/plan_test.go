@@ -72,6 +72,7 @@ func TestAbsentNumberIsExplained(t *testing.T) {
 
 func TestServiceURNIsACleanCopy(t *testing.T) {
 	for uri, want := range map[string]string{
+		"urn:services:sos": "sos", "URN:Services:SOS.Fire": "sos.fire",
 		"tel:119": "sos", "urn:service:sos": "sos", "URN:Service:SOS.Police": "sos.police", "urn:service:sos.fire": "sos.fire",
 		"urn:service:sos.country-specific.cn.122;x=1": "sos.country-specific.cn.122", "urn:service:sos.": "sos", "urn:service:sos.a\x00": "sos",
 	} {

@@ -6,6 +6,8 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+
+	"epsfb/internal/wire/sipmsg"
 )
 
 const (
@@ -164,11 +166,11 @@ func isAlphanumeric(r rune) bool {
 // emergencyService returns a copy of the service of an emergency URN (RFC 5031).
 // A sub-service that cannot be read gives plain sos: the call is an emergency all the same.
 func emergencyService(uri string) (string, bool) {
-	const prefix = "urn:service:"
-	if len(uri) < len(prefix+sos) || !strings.EqualFold(uri[:len(prefix+sos)], prefix+sos) {
+	service, ok := sipmsg.EmergencyService(uri)
+	if !ok {
 		return "", false
 	}
-	service := strings.TrimRight(before(uri[len(prefix):], ";"), ".")
+	service = strings.TrimRight(before(service, ";"), ".")
 	unreadable := func(r rune) bool { return !isAlphanumeric(r) && r != '.' && r != '-' }
 	if len(service) == len(sos) || service[len(sos)] != '.' || len(service) > maxNumber || strings.ContainsFunc(service, unreadable) {
 		return sos, true

@@ -3,29 +3,15 @@ package served
 import (
 	"net/netip"
 	"strings"
-)
 
-// cutOutside cuts s at the first of seps that is not inside a quoted string, and returns that byte, or zero.
-func cutOutside(s, seps string) (before, after string, sep byte) {
-	quoted := false
-	for i := 0; i < len(s); i++ {
-		switch c := s[i]; {
-		case c == '"':
-			quoted = !quoted
-		case quoted && c == '\\':
-			i++
-		case !quoted && strings.IndexByte(seps, c) >= 0:
-			return s[:i], s[i+1:], c
-		}
-	}
-	return s, "", 0
-}
+	"epsfb/internal/wire/sipmsg"
+)
 
 // headerParam returns a parameter of a header that holds only parameters, without its quotes.
 func headerParam(header, name string) string {
 	for header != "" {
 		var item string
-		item, header, _ = cutOutside(header, ";")
+		item, header = sipmsg.CutUnquoted(header, ';')
 		if n, value, _ := strings.Cut(item, "="); strings.EqualFold(strings.TrimSpace(n), name) {
 			return strings.Trim(strings.TrimSpace(value), `"`)
 		}
@@ -35,16 +21,10 @@ func headerParam(header, name string) string {
 
 // appendURIs appends the URIs of a list of name-addr or addr-spec items.
 func appendURIs(dst []string, list string) []string {
-	for list != "" {
-		uri, rest, sep := cutOutside(list, ",<")
-		if sep == '<' {
-			uri, rest, _ = strings.Cut(rest, ">")
-			_, rest, _ = cutOutside(rest, ",")
-		}
-		if uri = strings.TrimSpace(uri); uri != "" {
+	for item := range sipmsg.Elements(list) {
+		if uri, _ := sipmsg.SplitAddress(item); uri != "" {
 			dst = append(dst, uri)
 		}
-		list = rest
 	}
 	return dst
 }
