@@ -19,9 +19,10 @@ type DialPlan struct {
 
 // readDialPlan must follow the hold section, whose policy depends on the plan.
 func (c *Config) readDialPlan(s *section) {
-	faults := len(s.doc.faults)
+	faultsBefore := len(s.doc.faults)
 	s.section("dialplan", c.DialPlan.read)
-	if c.Hold.Policy == HoldLocationDependent && !c.DialPlan.Plan.HasRules() && len(s.doc.faults) == faults {
+	planIsValid := len(s.doc.faults) == faultsBefore
+	if c.Hold.Policy == HoldLocationDependent && planIsValid && !c.DialPlan.Plan.HasRules() {
 		s.warn("hold.policy", "every call is still held, since no rule says which need no location; %s", addRules)
 	}
 }
@@ -54,12 +55,12 @@ func (c *DialPlan) read(s *section) {
 func readRule(s *section, name, routingCode string) (dialplan.Rule, bool) {
 	r := dialplan.Rule{Name: name, NeedsLocation: true}
 	optional(s, "name", &r.Name, shortName)
-	matches := required(s, "match", &r.Match, dialplan.ParsePattern)
+	hasPattern := required(s, "match", &r.Match, dialplan.ParsePattern)
 	optional(s, "needs_location", &r.NeedsLocation, boolean)
 	optional(s, "emergency", &r.Emergency, boolean)
 	optional(s, "number", &r.Number, dialplan.ParseTemplate)
 	optional(s, "own_area_number", &r.OwnAreaNumber, dialplan.ParseTemplate)
-	if !matches {
+	if !hasPattern {
 		return r, false
 	}
 	refuse := func(key string, err error) {
@@ -72,7 +73,8 @@ func readRule(s *section, name, routingCode string) (dialplan.Rule, bool) {
 		refuse("own_area_number", r.OwnAreaNumber.Check(r, routingCode))
 		refuse("own_area_number", r.Match.CheckDialledArea())
 	}
-	if !r.NeedsLocation && (r.Emergency || r.OwnAreaNumber != nil) {
+	dependsOnArea := r.Emergency || r.OwnAreaNumber != nil
+	if dependsOnArea && !r.NeedsLocation {
 		s.fault("needs_location", "cannot be false in a rule with emergency or own_area_number")
 	}
 	return r, true
@@ -89,7 +91,7 @@ func (c *DialPlan) readENUM(s *section) {
 	optional(s, "suffix", &r.Suffix, hostName)
 	optional(s, "timeout", &r.Timeout, duration(time.Millisecond, time.Minute))
 	var port int
-	optional(s, "referral_port", &port, integer(1, 65535))
+	optional(s, "referral_port", &port, integer(1, maxPort))
 	r.ReferralPort = uint16(port)
 	s.list("routes", func(item *section) {
 		var route enum.Route
@@ -99,11 +101,13 @@ func (c *DialPlan) readENUM(s *section) {
 	})
 }
 
+const dnsPort = 53
+
 // dnsServer takes no host name, which would need another DNS server.
 func dnsServer(s string) (netip.AddrPort, error) {
 	server, err := netip.ParseAddrPort(s)
-	if addr, bare := netip.ParseAddr(s); bare == nil {
-		server, err = netip.AddrPortFrom(addr, 53), nil
+	if addr, addrErr := netip.ParseAddr(s); addrErr == nil {
+		server, err = netip.AddrPortFrom(addr, dnsPort), nil
 	}
 	if err != nil || server.Port() == 0 || server.Addr().IsUnspecified() || server.Addr().IsMulticast() {
 		return server, fmt.Errorf(`%q is not a server's IP address, with or without a port, such as 192.0.2.53 or "[::1]:5353"`, s)

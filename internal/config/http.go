@@ -42,12 +42,13 @@ var tokenForm = regexp.MustCompile(`^[!-~]{16,512}$`)
 
 // ReadToken reads a file that holds the HTTP token. No error quotes the content.
 func ReadToken(path string) (string, error) {
+	const maxTokenFileSize = 4096
 	f, err := os.Open(path)
 	if err != nil {
 		return "", err
 	}
 	defer f.Close()
-	data, err := io.ReadAll(io.LimitReader(utf8Reader(f), 4096))
+	data, err := io.ReadAll(io.LimitReader(utf8Reader(f), maxTokenFileSize))
 	if err != nil {
 		return "", err
 	}

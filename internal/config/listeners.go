@@ -23,10 +23,10 @@ func readAllow(s *section, listen netip.AddrPort) (allow []netip.Prefix) {
 	return allow
 }
 
-// prefix takes one address as the prefix that holds only it.
+// prefix also reads a bare address, as the prefix of that one host.
 func prefix(s string) (netip.Prefix, error) {
 	p, err := netip.ParsePrefix(s)
-	if addr, notAddr := netip.ParseAddr(s); notAddr == nil {
+	if addr, addrErr := netip.ParseAddr(s); addrErr == nil {
 		p, err = addr.Unmap().Prefix(addr.Unmap().BitLen())
 	}
 	switch {
@@ -108,7 +108,7 @@ func (c *Config) Sockets() []Socket {
 // checkListeners finds two listeners on one port, and a next hop that is one of them, which would otherwise show only
 // when epsfb runs.
 func (c *Config) checkListeners(s *section) {
-	listeners := slices.DeleteFunc(c.Sockets(), func(s Socket) bool { return s.Network == "udp" }) // each has a twin on TCP
+	listeners := slices.DeleteFunc(c.Sockets(), func(s Socket) bool { return s.Network == "udp" }) // each also listens on TCP
 	for i, l := range listeners {
 		for _, earlier := range listeners[:i] {
 			if overlap(l.Addr, earlier.Addr) {
@@ -125,9 +125,18 @@ func (c *Config) checkListeners(s *section) {
 	}
 }
 
+// overlap reports whether binding one address keeps the other from being bound. Port 0 picks a free port.
 func overlap(a, b netip.AddrPort) bool {
-	covers := func(wide, other netip.Addr) bool {
-		return wide == other || wide == netip.IPv6Unspecified() || wide == netip.IPv4Unspecified() && other.Is4()
+	if a.Port() == 0 || a.Port() != b.Port() {
+		return false
 	}
-	return a.Port() != 0 && a.Port() == b.Port() && (covers(a.Addr(), b.Addr()) || covers(b.Addr(), a.Addr()))
+	return includes(a.Addr(), b.Addr()) || includes(b.Addr(), a.Addr())
+}
+
+// includes reports whether a socket on listen also gets what is sent to other. The IPv6 wildcard takes both families.
+func includes(listen, other netip.Addr) bool {
+	if listen == netip.IPv4Unspecified() {
+		return other.Is4()
+	}
+	return listen == other || listen == netip.IPv6Unspecified()
 }

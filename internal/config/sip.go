@@ -2,6 +2,7 @@ package config
 
 import (
 	"context"
+	"math"
 	"net"
 	"net/netip"
 	"slices"
@@ -38,29 +39,31 @@ func (c *SIP) read(s *section) {
 }
 
 func readListener(s *section) (l sipfwd.Listener) {
-	listens := required(s, "listen", &l.Listen, listenAddress)
+	hasAddress := required(s, "listen", &l.Listen, listenAddress)
 	optional(s, "advertise", &l.Advertise, text)
 	optional(s, "next_hop", &l.NextHop, text)
 	l.Allow = readAllow(s, l.Listen)
-	optional(s, "tcp_above", &l.TCPAbove, integer(0, 65535))
-	complete := true
+	optional(s, "tcp_above", &l.TCPAbove, integer(0, math.MaxUint16))
+	tlsIsValid := true
 	s.section("tls", func(s *section) {
 		if len(s.entries) > 0 {
 			s.require("listen")
 		}
 		optional(s, "listen", &l.TLSListen, listenAddress)
 		l.TLS = readTLS(s)
-		complete = len(s.entries) == 0 || l.TLS != nil && l.TLSListen.IsValid()
+		if len(s.entries) > 0 {
+			tlsIsValid = l.TLS != nil && l.TLSListen.IsValid()
+		}
 	})
-	if listens && complete && validateListener(s, l) {
-		warnOfUnheardNextHop(s, l)
+	if hasAddress && tlsIsValid && validateListener(s, l) {
+		checkNextHopIsReachable(s, l)
 	}
 	return l
 }
 
-// validateListener adds one key at a time, which tells the one at fault.
+// validateListener has sipfwd check the listener again after each key, so that an error can name the key at fault.
 func validateListener(s *section, l sipfwd.Listener) bool {
-	// readAllow has spoken for the allow list.
+	// readAllow has checked the allow list, so any list that is not empty will do here.
 	part := sipfwd.Listener{Listen: l.Listen, Advertise: l.Advertise, Allow: make([]netip.Prefix, 1)}
 	valid := func(key string) bool {
 		err := part.Validate()
@@ -83,8 +86,8 @@ func validateListener(s *section, l sipfwd.Listener) bool {
 	return valid("next_hop")
 }
 
-// warnOfUnheardNextHop gives no fault, since a next hop may answer from another of its addresses.
-func warnOfUnheardNextHop(s *section, l sipfwd.Listener) {
+// checkNextHopIsReachable only warns, since a next hop may answer from another of its addresses.
+func checkNextHopIsReachable(s *section, l sipfwd.Listener) {
 	uri, ok := sipmsg.ParseURI(l.NextHop)
 	if !ok {
 		uri, _ = sipmsg.ParseURI("sip:" + l.NextHop)

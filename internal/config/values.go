@@ -17,6 +17,11 @@ import (
 
 // The functions here turn a value's text into its type, for optional, required and values.
 
+const (
+	maxPort           = 65535
+	maxHostNameLength = 253 // RFC 1035 clause 2.3.4, less the first length and the root
+)
+
 func text(s string) (string, error) {
 	if strings.TrimSpace(s) == "" {
 		return "", errors.New("is empty")
@@ -84,12 +89,12 @@ func listenAddress(s string) (netip.AddrPort, error) {
 
 // A last label of digits alone is a mistyped IPv4 address (RFC 1123 clause 2.1).
 var (
-	labels      = regexp.MustCompile(`^[\w-]{1,63}(\.[\w-]{1,63})*\.?$`)
+	hostLabels  = regexp.MustCompile(`^[\w-]{1,63}(\.[\w-]{1,63})*\.?$`)
 	numericLast = regexp.MustCompile(`(^|\.)\d+\.?$`)
 )
 
 func hostName(s string) (string, error) {
-	if len(s) > 253 || !labels.MatchString(s) || numericLast.MatchString(s) {
+	if len(s) > maxHostNameLength || !hostLabels.MatchString(s) || numericLast.MatchString(s) {
 		return "", fmt.Errorf("%q is not a host name: use letters, digits and hyphens, with dots between them", s)
 	}
 	return s, nil
