@@ -7,6 +7,7 @@ import (
 
 	"epsfb/internal/radio"
 	"epsfb/internal/wire/diameter"
+	"epsfb/internal/wire/rxmsg"
 )
 
 func FuzzULI(f *testing.F) {
@@ -21,12 +22,12 @@ func FuzzULI(f *testing.F) {
 		if gtp {
 			order = OrderGTP
 		}
-		l, _ := readULI(data, spare, order)
+		l, _ := rxmsg.ReadULI(data, spare, order)
 		if l.Cell.ID > radio.MaxNRCell || l.TAI.TAC > radio.MaxNRTAC ||
 			l.RAT == radio.LTE && (l.Cell.ID > radio.MaxLTECell || l.TAI.TAC > radio.MaxLTETAC) {
 			t.Fatalf("%x reads as %+v, which is too wide", data, l)
 		}
-		if shorter, _ := readULI(data[:max(len(data)-1, 0)], spare, order); l.Known() && shorter.Known() {
+		if shorter, _ := rxmsg.ReadULI(data[:max(len(data)-1, 0)], spare, order); l.Known() && shorter.Known() {
 			t.Fatalf("%x still gives %v when it is cut short", data, shorter)
 		}
 	})

@@ -1,4 +1,4 @@
-package rx
+package rxmsg
 
 import "epsfb/internal/radio"
 

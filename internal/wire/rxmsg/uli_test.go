@@ -1,12 +1,16 @@
-package rx
+package rxmsg
 
 import (
+	"encoding/hex"
 	"errors"
+	"strings"
 	"testing"
 	"time"
 
 	"epsfb/internal/radio"
 )
+
+const nrCellID, lteCellID = "46001DE0400DE0575000", "46001D80A599A41F"
 
 var uliCases = []struct {
 	name, hex string
@@ -28,10 +32,10 @@ var uliCases = []struct {
 	{name: "trailing", hex: "89 64f010 de0400 64f010 de05750000", spare: SpareTrailing, rat: radio.NR, want: nrCellID},
 	{name: "either, set leading", hex: "87 64f010 0123456780", rat: radio.NR, want: "460-01 cell 0x123456780"},
 	{name: "either, set trailing", hex: "87 64f010 0123456780", spare: SpareTrailing, rat: radio.NR, want: "460-01 cell 0x12345678"},
-	{name: "provably trailing", hex: "89 64f010 de0400 64f010 de05750000", rat: radio.NR, want: nrCellID, fault: errULISpare},
-	{name: "provably leading", hex: "87 64f010 0123456789", spare: SpareTrailing, rat: radio.NR, want: "460-01 cell 0x123456789", fault: errULISpare},
-	{name: "neither", hex: "89 64f010 de0400 64f010 f123456789", rat: radio.NR, want: "460-01 TAC 0xDE0400", fault: errULISpare},
-	{name: "neither, no TAI", hex: "87 64f010 f123456789", want: "none", fault: errULISpare},
+	{name: "provably trailing", hex: "89 64f010 de0400 64f010 de05750000", rat: radio.NR, want: nrCellID, fault: ErrULISpare},
+	{name: "provably leading", hex: "87 64f010 0123456789", spare: SpareTrailing, rat: radio.NR, want: "460-01 cell 0x123456789", fault: ErrULISpare},
+	{name: "neither", hex: "89 64f010 de0400 64f010 f123456789", rat: radio.NR, want: "460-01 TAC 0xDE0400", fault: ErrULISpare},
+	{name: "neither, no TAI", hex: "87 64f010 f123456789", want: "none", fault: ErrULISpare},
 	{name: "NGAP order", hex: "88 132006 000001", rat: radio.NR, want: "310-260 TAC 0x1"},
 	{name: "GTP order", hex: "88 130062 000001", order: OrderGTP, rat: radio.NR, want: "310-260 TAC 0x1"},
 	{name: "MNC 001 is not 01", hex: "88 000110 000001", rat: radio.NR, want: "001-001 TAC 0x1"},
@@ -52,7 +56,11 @@ var uliCases = []struct {
 
 func TestULIIsReadAsTheSpecificationLaysItOut(t *testing.T) {
 	for _, c := range uliCases {
-		got, err := readULI(unhex(c.hex), c.spare, c.order)
+		data, err := hex.DecodeString(strings.ReplaceAll(c.hex, " ", ""))
+		if err != nil {
+			t.Fatal(err)
+		}
+		got, err := ReadULI(data, c.spare, c.order)
 		if got.String() != c.want || got.RAT != c.rat || !errors.Is(err, c.fault) {
 			t.Errorf("%s: got %s %s, %v; want %s %s, %v", c.name, got.RAT, got, err, c.rat, c.want, c.fault)
 		}

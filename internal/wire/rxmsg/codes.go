@@ -1,0 +1,116 @@
+// Package rxmsg reads the AVPs of Rx messages (TS 29.214). The Rx agent and the analysis of captures share it.
+package rxmsg
+
+import (
+	"github.com/fiorix/go-diameter/v4/diam/avp"
+
+	"epsfb/internal/wire/diameter"
+)
+
+const (
+	vendor3GPP = 10415
+	tgpp       = diameter.Key(vendor3GPP) << 32
+)
+
+// AVPs of TS 29.214 tables 5.3.0.1 and 5.4.0.1.
+const (
+	avpChargingIdentifier = tgpp | avp.AFChargingIdentifier
+	avpFeatureList        = tgpp | avp.FeatureList
+	avpFeatureListID      = tgpp | avp.FeatureListID
+	avpFlowUsage          = tgpp | avp.FlowUsage
+	avpLocation           = tgpp | avp.TGPPUserLocationInfo
+	avpLocationTime       = tgpp | 2812
+	avpMediaComponent     = tgpp | avp.MediaComponentDescription
+	avpMediaNumber        = tgpp | avp.MediaComponentNumber
+	avpMediaSubComponent  = tgpp | avp.MediaSubComponent
+	avpMediaType          = tgpp | avp.MediaType
+	avpNetLocSupport      = tgpp | 2824
+	avpRATType            = tgpp | avp.RATType
+	avpRequestType        = tgpp | 533
+	avpRequiredAccessInfo = tgpp | 536
+	avpSpecificAction     = tgpp | avp.SpecificAction
+	avpSupportedFeatures  = tgpp | avp.SupportedFeatures
+)
+
+// Values of enumerated AVPs.
+const (
+	mediaAudio         = 0 // Media-Type
+	usageSignalling    = 2 // Flow-Usage
+	requestUpdate      = 1 // Rx-Request-Type
+	signallingNumber   = 0 // Media-Component-Number
+	userLocation       = 0 // Required-Access-Info
+	netLocNotSupported = 0 // NetLoc-Access-Support
+	subscriberE164     = 0 // Subscription-Id-Type
+	subscriberSIPURI   = 2
+)
+
+// Values of Specific-Action (TS 29.214 clause 5.3.13).
+const (
+	actionUnknown        = 0 // a value that is left void
+	actionLocation       = 12
+	actionLocationFailed = 14
+	actionFallback       = 17
+)
+
+// Actions has a bit for each Specific-Action below 32, which are all that are defined. Bit 0 stands for any other.
+type Actions uint32
+
+// ReadAction returns the bit of a Specific-Action AVP.
+func ReadAction(a diameter.AVP) Actions {
+	if v, ok := a.Uint32(); ok && v < 32 {
+		return 1 << v
+	}
+	return 1 << actionUnknown
+}
+
+func (s Actions) has(action int) bool { return s&(1<<action) != 0 }
+
+// Features holds Feature-List 1 and 2 (TS 29.214 clause 5.4.1).
+type Features [2]struct {
+	Bits    uint32
+	Present bool
+}
+
+const (
+	featureNetLoc   = 0x20  // list 1
+	featureFallback = 0x100 // list 2: EPSFallbackReport
+)
+
+// NetLoc reports whether that feature is listed.
+func (f *Features) NetLoc() bool { return f[0].Bits&featureNetLoc != 0 }
+
+// Fallback reports whether EPSFallbackReport is listed.
+func (f *Features) Fallback() bool { return f[1].Bits&featureFallback != 0 }
+
+// Listed reports whether there is any list.
+func (f *Features) Listed() bool { return f[0].Present || f[1].Present }
+
+func (f *Features) read(a diameter.AVP) {
+	if i, list := FindFeatureList(a); list != nil {
+		bits, _ := list.Uint32()
+		f[i].Bits, f[i].Present = f[i].Bits|bits, true
+	}
+}
+
+// FindFeatureList returns the Feature-List in a Supported-Features AVP and its index in Features.
+// It returns nil unless that is a sound list 1 or 2 of 3GPP.
+func FindFeatureList(supported diameter.AVP) (int, diameter.AVP) {
+	var id uint32
+	var list diameter.AVP
+	for a := range supported.Group().All() {
+		switch a.Key() {
+		case avp.VendorID:
+			if !a.Is(vendor3GPP) {
+				return 0, nil
+			}
+		case avpFeatureListID:
+			id, _ = a.Uint32()
+		case avpFeatureList:
+			list = a
+		}
+	}
+	if known := id == 1 || id == 2; !known || len(list.Data()) != 4 {
+		return 0, nil
+	}
+	return int(id - 1), list
+}
