@@ -38,7 +38,6 @@ const (
 	avpMediaNumber         = tgpp | avp.MediaComponentNumber
 	avpMediaSubComponent   = tgpp | avp.MediaSubComponent
 	avpMediaType           = tgpp | avp.MediaType
-	avpNetLocSupport       = tgpp | 2824
 	avpRATType             = tgpp | avp.RATType
 	avpRequestedData       = tgpp | 551
 	avpRequestType         = tgpp | 533
@@ -61,7 +60,6 @@ const (
 	noStateMaintained  = 1 // Auth-Session-State
 	signallingNumber   = 0 // Media-Component-Number
 	userLocation       = 0 // Required-Access-Info
-	netLocNotSupported = 0 // NetLoc-Access-Support
 	subscriberE164     = 0 // Subscription-Id-Type
 	subscriberSIPURI   = 2
 	statusFinal        = 0 // Service-Info-Status

@@ -17,14 +17,16 @@ import (
 
 func demoCommand(args []string, stdout, stderr io.Writer) error {
 	flags := newFlagSet(stdout, help{
-		name:     "demo",
-		synopsis: "[--calls N] [--json] [delays]\n       epsfb demo --serve [--http ADDRESS] [--rate N] [--duration TIME] [delays]",
+		name: "demo",
+		synopsis: "[--calls N] [--json] [delays]\n       epsfb demo --serve [--http ADDRESS] [--rate N] [--duration TIME] [delays]\n" +
+			"       epsfb demo --pcap FILE [--calls N] [delays]",
 		about: "Run the sidecar in a simulated network on loopback, and compare call set-up times with and without it.\n" +
 			"The default delays are fitted to the measurements of Wang and Cai (2024).",
 		example: "epsfb demo --calls 20 --progress 600ms\nepsfb demo --serve --http 127.0.0.1:9464",
 	})
 	opts := demo.DefaultOptions()
-	flags.IntVar(&opts.Calls, "calls", opts.Calls, "the `number` of calls in each scenario")
+	flags.IntVar(&opts.Calls, "calls", opts.Calls, "the `number` of calls in each scenario, or in the capture")
+	pcap := flags.String("pcap", "", "instead, write a capture of the network without epsfb to this `file`, for epsfb analyze")
 	asJSON := flags.Bool("json", false, "print the figures as JSON, and no progress")
 	serving := flags.Bool("serve", false, "keep a mix of calls flowing, for the status page and the dashboards")
 	stream := demo.Stream{HTTP: netip.MustParseAddrPort("127.0.0.1:9464"), Rate: 5}
@@ -41,6 +43,8 @@ func demoCommand(args []string, stdout, stderr io.Writer) error {
 		return flags.usageErrorf("--%s has no use with --serve", stray)
 	case stray != "":
 		return flags.usageErrorf("--%s needs --serve", stray)
+	case *pcap != "" && *asJSON:
+		return flags.usageErrorf("--json has no use with --pcap")
 	case opts.Calls < 1 || opts.Calls > demo.MaxCalls:
 		return flags.usageErrorf("--calls is %d, but must be from 1 to %d", opts.Calls, demo.MaxCalls)
 	case stream.Rate < 1 || stream.Rate > demo.MaxRate:
@@ -56,12 +60,15 @@ func demoCommand(args []string, stdout, stderr io.Writer) error {
 		stream.Delays = opts.Delays
 		return demo.Serve(ctx, stream, stdout)
 	}
+	if *pcap != "" {
+		return writeDemoCapture(ctx, opts, *pcap, stdout)
+	}
 	return compare(ctx, opts, *asJSON, stdout, stderr)
 }
 
 // flagOfOtherMode names a flag that was given and would be ignored.
 func flagOfOtherMode(flags *flagSet, serving bool) (name string) {
-	onlyWhenServing := map[string]bool{"http": true, "rate": true, "duration": true, "calls": false, "json": false, "progress-fast": false}
+	onlyWhenServing := map[string]bool{"http": true, "rate": true, "duration": true, "calls": false, "json": false, "progress-fast": false, "pcap": false}
 	flags.Visit(func(f *flag.Flag) {
 		if only, listed := onlyWhenServing[f.Name]; listed && only != serving {
 			name = f.Name

@@ -22,6 +22,7 @@ type command struct {
 
 var commands = []command{
 	{"demo", "run the sidecar in a simulated network and show what it saves", demoCommand},
+	{"analyze", "tell from a capture what epsfb would save on your network", analyzeCommand},
 	{"run", "run the sidecar", runCommand},
 	{"reload", "make a running sidecar take a new map, configuration or binary", reloadCommand},
 	{"check", "validate the configuration and the cell map", checkCommand},

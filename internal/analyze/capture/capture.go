@@ -99,6 +99,17 @@ func Open(names []string, stdin io.Reader) (*Set, error) {
 	return s, nil
 }
 
+// IsCapture reports whether a file begins as a capture does.
+func IsCapture(name string) bool {
+	file, err := os.Open(name)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	_, err = openFormat(file, func(int, uint64) {})
+	return err == nil
+}
+
 // begin opens src and reads its first frame. It reports whether there is one.
 func (s *Set) begin(src *source) (bool, error) {
 	if src.in == nil {

@@ -193,8 +193,13 @@ func (s scenario) run(ctx context.Context, opts Options, ended func()) ([]sim.Re
 			return nil, err
 		}
 	}
+	return collect(ctx, finished, opts.Calls, ended)
+}
+
+// collect waits for so many calls to end, and fails if any has.
+func collect(ctx context.Context, finished <-chan sim.Result, calls int, ended func()) ([]sim.Result, error) {
 	var results []sim.Result
-	for range opts.Calls {
+	for range calls {
 		select {
 		case <-ctx.Done():
 			return nil, ctx.Err()

@@ -1,0 +1,159 @@
+package calls
+
+import (
+	"cmp"
+	"maps"
+	"net/netip"
+	"slices"
+
+	"epsfb/internal/analyze/event"
+	"epsfb/internal/call"
+	"epsfb/internal/radio"
+)
+
+// Role says what an initial INVITE on one hop is to the P-CSCF.
+type Role uint8
+
+// The roles.
+const (
+	Elsewhere Role = iota // a hop between other nodes
+	Arrival               // from the calling UE
+	Leaving               // toward the core
+	Incoming              // of a terminating call, from the core
+	Delivery              // of a terminating call, to the UE
+)
+
+// maxNodes bounds the addresses that are remembered for each part.
+const maxNodes = 4096
+
+// votes counts the messages that show an address in some part.
+type votes map[netip.Addr]int
+
+func (v votes) add(addr netip.Addr) {
+	if len(v) < maxNodes || v[addr] > 0 {
+		v[addr]++
+	}
+}
+
+// Topology finds the P-CSCF, which may have one address for each interface, or share one with its neighbours.
+type Topology struct {
+	given       []netip.AddrPort
+	pcscf, core votes
+}
+
+// NewTopology takes the P-CSCF's addresses if the user knows them. Port 0 stands for every port.
+func NewTopology(given []netip.AddrPort) *Topology {
+	return &Topology{given: given, pcscf: votes{}, core: votes{}}
+}
+
+// Learn takes the evidence of one message.
+func (t *Topology) Learn(e *event.Event) {
+	from, to := e.From.Addr(), e.To.Addr()
+	if e.Rx != nil {
+		if e.Rx.Request != nil && !e.Rx.Request.Relayed {
+			t.pcscf.add(from)
+		}
+		return
+	}
+	s := e.SIP
+	switch {
+	case s.Method == call.REGISTER:
+	case s.Invite == nil:
+		return
+	case s.Invite.Direction == event.Terminating:
+		if s.Invite.Callee.Contact == to {
+			t.pcscf.add(from)
+		}
+		return
+	case s.Invite.Direction == event.Unstated && s.Access == radio.UnknownRAT:
+		return
+	}
+	switch {
+	case comesFromUE(s):
+		t.pcscf.add(to)
+	case s.Vias == 2:
+		t.pcscf.add(from)
+		if from != to && !isAddressedTo(s, to) {
+			t.core.add(to)
+		}
+	}
+}
+
+func comesFromUE(s *event.SIP) bool {
+	asserted := s.Invite != nil && s.Invite.Asserted
+	return s.Vias == 1 && !s.PassedPCSCF && !asserted
+}
+
+// isAddressedTo reports whether the Request-URI names addr, as that of a terminating call names the UE's contact.
+func isAddressedTo(s *event.SIP, addr netip.Addr) bool {
+	return s.Invite != nil && s.Invite.Callee.Contact == addr
+}
+
+func (t *Topology) isPCSCF(node netip.AddrPort) bool {
+	if len(t.given) > 0 {
+		return slices.Contains(t.given, node) || slices.Contains(t.given, netip.AddrPortFrom(node.Addr(), 0))
+	}
+	return t.pcscf[node.Addr()] > t.core[node.Addr()]
+}
+
+func (t *Topology) isCore(addr netip.Addr) bool { return t.core[addr] > t.pcscf[addr] }
+
+// role goes by the addresses where they tell, and else by the Vias and the headers that a P-CSCF adds.
+func (t *Topology) role(e *event.Event) Role {
+	s := e.SIP
+	sends, receives := t.isPCSCF(e.From), t.isPCSCF(e.To)
+	outward, inward := sends && !receives, receives && !sends
+	switch {
+	case len(t.given) > 0 && !sends && !receives:
+		return Elsewhere
+	case t.terminates(e, outward, inward):
+		if outward {
+			return Delivery
+		}
+		return Incoming
+	case inward:
+		return Arrival
+	case outward:
+		return Leaving
+	case t.isCore(e.From.Addr()):
+		return Elsewhere
+	case comesFromUE(s), sends && s.Vias == 1 && !s.PassedPCSCF:
+		return Arrival
+	}
+	return Leaving
+}
+
+func (t *Topology) terminates(e *event.Event, outward, inward bool) bool {
+	s, from, to := e.SIP, e.From.Addr(), e.To.Addr()
+	namesAccess := s.Access != radio.UnknownRAT
+	switch {
+	case s.Invite.Direction == event.Terminating, inward && t.isCore(from):
+		return true
+	case s.Invite.Direction == event.Originating, namesAccess && comesFromUE(s):
+		return false
+	case outward && s.Vias > 2:
+		return !t.isCore(to)
+	case outward:
+		return isAddressedTo(s, to) && !t.isCore(to)
+	case inward && s.Vias > 1, inward && !namesAccess && !comesFromUE(s):
+		return true
+	case !inward && namesAccess:
+		return false
+	}
+	target := s.Invite.Callee.Contact
+	return target.IsValid() && target != from && target != to && t.pcscf[target] == 0 && t.core[target] == 0
+}
+
+// PCSCF returns the P-CSCF's addresses, those with the most evidence first.
+func (t *Topology) PCSCF() []netip.Addr {
+	found := slices.Collect(maps.Keys(t.pcscf))
+	found = slices.DeleteFunc(found, t.isCore)
+	if len(t.given) > 0 {
+		found = found[:0]
+		for _, node := range t.given {
+			found = append(found, node.Addr())
+		}
+	}
+	slices.SortFunc(found, func(a, b netip.Addr) int { return cmp.Or(t.pcscf[b]-t.pcscf[a], a.Compare(b)) })
+	return slices.Compact(found)
+}

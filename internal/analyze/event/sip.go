@@ -1,0 +1,208 @@
+package event
+
+import (
+	"iter"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"epsfb/internal/analyze/loss"
+	"epsfb/internal/call"
+	"epsfb/internal/radio"
+	"epsfb/internal/served"
+	"epsfb/internal/wire/sipmsg"
+	"epsfb/pani"
+)
+
+// SIP is a message of a call, or a REGISTER.
+type SIP struct {
+	Method                  call.Method // of the transaction
+	Status                  int         // zero in a request
+	CSeq                    uint32
+	CallID, FromTag, Branch string
+	Vias                    int
+
+	// Access is what P-Access-Network-Info claims. OwnCell is the UE's own value, which may hold only a RAT.
+	Access               radio.RAT
+	OwnCell, NetworkCell radio.Location
+	// PassedPCSCF is set by what only a node of the network adds: Record-Route, Path or a network-provided value.
+	PassedPCSCF bool
+
+	// Invite is set in an initial INVITE.
+	Invite *Invite
+}
+
+// Message returns what the call rules read of s.
+func (s *SIP) Message() call.Message {
+	return call.Message{
+		Method: s.Method, Status: s.Status, CallID: s.CallID, FromTag: s.FromTag, Access: s.Access, UECell: s.OwnCell, PCSCFCell: s.NetworkCell,
+	}
+}
+
+// Direction says whether the served UE calls or is called.
+type Direction uint8
+
+// The directions.
+const (
+	Unstated Direction = iota
+	Originating
+	Terminating
+)
+
+// Invite is what an initial INVITE says about the two parties.
+type Invite struct {
+	RequestURI string
+	To         string
+	// Caller and Callee are the served UE, for each of the directions that the call may have.
+	Caller, Callee call.UE
+	// Direction is set only by a header that leaves no doubt.
+	Direction Direction
+	// Asserted is set by P-Charging-Vector and P-Asserted-Identity, which a UE does not send.
+	Asserted bool
+}
+
+// sipMessage is a served.Message.
+type sipMessage struct{ parsed sipmsg.Message }
+
+func (m *sipMessage) RequestURI() string { return m.parsed.RequestURI }
+
+func (m *sipMessage) Header(name string) string { return m.parsed.Unfold(m.parsed.Get(name)) }
+
+func (m *sipMessage) Headers(name string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for i := range m.parsed.Fields {
+			if f := &m.parsed.Fields[i]; f.Is(name) && !yield(m.parsed.Unfold(f.Value)) {
+				return
+			}
+		}
+	}
+}
+
+func (m *sipMessage) OriginAddr() netip.Addr {
+	via, _ := sipmsg.ParseVia(m.parsed.Last("Via"))
+	return via.Addr()
+}
+
+func (m *sipMessage) ContactAddr() netip.Addr {
+	text, _ := sipmsg.SplitAddress(m.parsed.First("Contact"))
+	uri, _ := sipmsg.ParseURI(text)
+	return sipmsg.HostAddr(uri.Host)
+}
+
+func (m *sipMessage) has(name string) bool { return m.parsed.Index(name) >= 0 }
+
+// readSIP goes by what can be read of a faulty message: the nodes in the capture may well have accepted it.
+func (r *Reader) readSIP(data []byte) *SIP {
+	m := &r.sip.parsed
+	_ = m.Parse(data)
+	callID := m.Get("Call-ID")
+	cseq, methodName, ok := sipmsg.ParseCSeq(m.Get("CSeq"))
+	hasStartLine := m.Method != "" || m.Status != 0
+	if !ok || callID == "" || !hasStartLine {
+		r.lost[loss.MalformedSIP]++
+		return nil
+	}
+	r.SIPMessages++
+	method := call.ParseMethod(methodName)
+	if method == call.OtherMethod {
+		return nil
+	}
+	if method == call.REGISTER && m.Status != 0 {
+		return nil
+	}
+	s := &SIP{Method: method, Status: m.Status, CSeq: cseq}
+	branch := r.readRouteAndAccess(s)
+	tag := sipmsg.Tag(m.Get("From"))
+	text := callID + tag + branch // one copy for the three
+	if len(text) == len(callID) {
+		text = strings.Clone(text)
+	}
+	s.CallID, s.FromTag, s.Branch = text[:len(callID)], text[len(callID):len(callID)+len(tag)], text[len(callID)+len(tag):]
+	if m.Method == "INVITE" && sipmsg.Tag(m.Get("To")) == "" {
+		s.Invite = r.readInvite()
+	}
+	return s
+}
+
+// readRouteAndAccess returns the branch of the top Via.
+func (r *Reader) readRouteAndAccess(s *SIP) (branch string) {
+	m := &r.sip.parsed
+	r.values = r.values[:0]
+	for i := range m.Fields {
+		switch f := &m.Fields[i]; {
+		case f.Is("Via"):
+			if s.Vias == 0 {
+				top, _ := sipmsg.CutElement(f.Value)
+				via, _ := sipmsg.ParseVia(top)
+				branch, _ = sipmsg.Param(via.Params, "branch")
+			}
+			s.Vias += countElements(f.Value)
+		case f.Is(pani.Header):
+			r.values = pani.Split(r.values, m.Unfold(f.Value))
+		case f.Is("Record-Route"), f.Is("Path"):
+			s.PassedPCSCF = true
+		}
+	}
+	if len(r.values) > 0 {
+		var msg call.Message
+		msg.ReadAccess(r.values, true)
+		s.Access, s.OwnCell, s.NetworkCell = msg.Access, msg.UECell, msg.PCSCFCell
+		s.PassedPCSCF = s.PassedPCSCF || slices.ContainsFunc(r.values, pani.Value.NetworkProvided)
+	}
+	return branch
+}
+
+func countElements(list string) (n int) {
+	if !strings.Contains(list, ",") {
+		return 1
+	}
+	for range sipmsg.Elements(list) {
+		n++
+	}
+	return n
+}
+
+func (r *Reader) readInvite() *Invite {
+	m := &r.sip
+	to, _ := sipmsg.SplitAddress(m.Header("To"))
+	return &Invite{
+		RequestURI: strings.Clone(m.RequestURI()), To: strings.Clone(to), Direction: m.direction(),
+		Asserted: m.has("P-Charging-Vector") || m.has("P-Asserted-Identity"),
+		// The sidecar never sees an INVITE before the P-CSCF has asserted the caller, but a capture does.
+		Caller: r.readUE(true, "P-Preferred-Identity", "From"),
+		Callee: r.readUE(false, "To"),
+	}
+}
+
+// readUE takes the identities from the first of standIns that has any, if the asserted ones are missing.
+func (r *Reader) readUE(isCaller bool, standIns ...string) call.UE {
+	msg := call.Message{FromUE: isCaller, Method: call.INVITE}
+	served.ReadUE(&msg, &r.sip, r.values, true)
+	ue := msg.UE
+	for _, header := range standIns {
+		if len(ue.Identities) == 0 {
+			ue.Identities = served.AppendIdentities(nil, &r.sip, header)
+		}
+	}
+	ue.ICID = strings.Clone(ue.ICID)
+	for i, uri := range ue.Identities {
+		ue.Identities[i] = strings.Clone(uri)
+	}
+	return ue
+}
+
+// direction follows TS 24.229 clauses 5.2.6.3, 5.4.3.3 and 7.2A.6.
+func (m *sipMessage) direction() Direction {
+	if m.has("P-Called-Party-ID") {
+		return Terminating
+	}
+	if m.has("P-Preferred-Identity") || m.has("Security-Verify") || strings.HasPrefix(m.RequestURI(), "urn:service:") {
+		return Originating
+	}
+	for route := range m.Headers("Route") {
+		if strings.Contains(route, ":orig@") || strings.Contains(route, ";orig") {
+			return Originating
+		}
+	}
+	return Unstated
+}
