@@ -53,7 +53,7 @@ func simCallCommand(args []string, stdout, _ io.Writer) error {
 	case <-ctx.Done():
 		return errors.New("the call was interrupted")
 	case result := <-done:
-		network.AwaitAnswers(time.Second) // so that the STR has left
+		network.Disconnect(time.Second)
 		return c.report(result, stdout)
 	}
 }

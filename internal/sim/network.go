@@ -193,11 +193,15 @@ func (n *Network) AwaitPCF(ctx context.Context) error {
 	}
 }
 
-// AwaitAnswers returns once the P-CSCF has no Rx request that waits for its answer, or after limit.
-func (n *Network) AwaitAnswers(limit time.Duration) {
+// Disconnect ends the P-CSCF's Rx link in good order: it waits for the answers that are due, and then sends a DPR. Neither
+// wait is longer than limit. Only Close may follow.
+func (n *Network) Disconnect(limit time.Duration) {
+	if n.rx == nil {
+		return
+	}
 	done := make(chan struct{})
 	n.clock.Lock()
-	n.clock.when(func() bool { return n.rx == nil || len(n.rx.pending) == 0 }, limit, func() { close(done) })
+	n.rx.leave(limit, func() { close(done) })
 	n.clock.Unlock()
 	<-done
 }

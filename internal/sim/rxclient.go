@@ -29,6 +29,7 @@ type rxClient struct {
 
 	link    *rxwire.Link
 	opened  int
+	left    bool // the DPA has come
 	sent    int
 	pending map[rxwire.RequestID]*rxRequest
 }
@@ -98,6 +99,13 @@ func (r *rxClient) redial() *rxwire.Link {
 	}
 }
 
+func (r *rxClient) leave(limit time.Duration, done func()) {
+	r.clock.when(func() bool { return len(r.pending) == 0 }, limit, func() {
+		r.link.Disconnect()
+		r.clock.when(func() bool { return r.left }, limit, done)
+	})
+}
+
 // close must be called without the lock.
 func (r *rxClient) close() {
 	close(r.closing)
@@ -124,6 +132,7 @@ func (r *rxClient) receive(l *rxwire.Link, m *rxwire.Message) {
 	if r.clock.stopped {
 		return
 	}
+	r.left = r.left || m.Name() == "DPA"
 	if q := r.pending[m.ID()]; q != nil && !m.IsRequest() {
 		delete(r.pending, q.id)
 		undelivered := m.Result() == rxwire.UnableToDeliver

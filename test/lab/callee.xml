@@ -8,7 +8,7 @@
   <log message="INVITE|[last_From:]|[last_P-Access-Network-Info:]"/>
 </action></nop>
 {{- if .Terminating}}
-<pause milliseconds="300"/>{{/* paging */}}
+<pause milliseconds="{{or .Paging.Milliseconds 300}}"/>
 {{- end}}
 {{- if not .Established}}
 <send retrans="500"><![CDATA[

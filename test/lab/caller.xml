@@ -4,7 +4,7 @@
 {{if .Terminating -}}
 INVITE sip:[field0]@[field1]:[field2] SIP/2.0
 {{template "path" .}}
-Route: <sip:[remote_ip]:[remote_port];lr>, <sip:127.0.0.1:5060;lr>
+Route: {{or .Path "<sip:[remote_ip]:[remote_port];lr>, <sip:127.0.0.1:5060;lr>"}}
 P-Called-Party-ID: <sip:[field0]@ims.example.org>
 {{- else -}}
 INVITE sip:10010@ims.example.org;user=phone SIP/2.0
@@ -38,6 +38,9 @@ User-Agent: SIPp as a VoLTE handset
 <nop>{{template "tell" "183"}}</nop>
 {{- if not .Answered}}
 <nop><action><assignstr assign_to="via" value="[last_Via:]"/></action></nop>
+{{- end}}
+{{- if .DialogHop.IsValid}}
+<nop><action><setdest host="{{.DialogHop.Addr}}" port="{{.DialogHop.Port}}" protocol="udp"/></action></nop>
 {{- end}}
 <pause milliseconds="{{.Move.Milliseconds}}"/>
 <send retrans="500" start_txn="prack"><![CDATA[

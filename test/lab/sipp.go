@@ -34,6 +34,12 @@ type Flow struct {
 	Claim string
 	// Terminating makes the caller the core, and the callee the phone.
 	Terminating bool
+	// Path, if set, is the Route of a terminating INVITE. Without it that leads through the next hop to the P-CSCF.
+	Path string
+	// DialogHop, if set, takes the caller's requests after the 183. SIPp does not follow Route.
+	DialogHop netip.AddrPort
+	// Paging is the time that a called phone takes to send its first response. Zero is 300 ms.
+	Paging time.Duration
 	// StaysOnNR makes the caller say that it is on NR throughout.
 	StaysOnNR bool
 	// Move is the time from the 183 to the PRACK.

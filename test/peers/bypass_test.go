@@ -4,11 +4,14 @@ package peers
 
 import (
 	"fmt"
+	"net/netip"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"epsfb/internal/sim"
 	"epsfb/internal/sim/rxwire"
+	"epsfb/internal/sim/sipwire"
 	"epsfb/test/lab"
 )
 
@@ -84,13 +87,38 @@ func TestCallsInProgressGoAroundADeadSidecar(t *testing.T) {
 	}
 }
 
+// Without probes the sidecar has a session of its own for the whole call, which the BYE must end.
 func TestCallsInProgressBehindKamailioOutliveARestart(t *testing.T) {
-	k := withKamailio(t)
+	withoutProbes := []string{"probe: true", "probe: false"}
+	r := newRig(t)
+	r.startPCF(lab.PCF)
+	r.startSidecar(withoutProbes...)
+	k := r.startKamailio()
+	k.awaitSidecar(1)
 	phones := k.newPhones(3, sim.Fallback)
 	c := k.originate(phones, lab.Flow{Move: 4 * time.Second, Talk: 6 * time.Second})
 	c.awaitAtCaller(phones, "183")
 	k.sidecar.Kill()
-	k.startSidecar()
+	k.startSidecar(withoutProbes...)
 	c.finish()
 	k.awaitNoPCFSession()
+}
+
+func TestAnINVITEThatAnOverloadedSidecarRefusesGoesAroundIt(t *testing.T) {
+	r := newRig(t)
+	r.startPCF(lab.PCF)
+	var overloaded atomic.Pointer[sipwire.Socket]
+	socket, err := sipwire.ListenAt("udp", lab.Access, func(m *sipwire.Message, from netip.AddrPort) {
+		if status, answers := map[string]int{"OPTIONS": 200, "INVITE": 503}[m.Method]; answers {
+			_ = overloaded.Load().Send(m.Reply(status, "busy").Bytes(), from) // Kamailio asks again
+		}
+	})
+	r.must(err)
+	overloaded.Store(socket)
+	t.Cleanup(socket.Close)
+	k := r.startKamailio()
+	k.must(k.process.AwaitLog("epsfb is up", 1))
+	phones := k.newPhones(1, sim.Fallback)
+	k.originate(phones, lab.Flow{}).finish().wantBypassed(phones[0], "INVITE", "3GPP-NR-TDD", phones[0].NR)
+	k.must(k.process.AwaitLog("epsfb refused a INVITE", 1))
 }

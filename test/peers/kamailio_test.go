@@ -33,7 +33,7 @@ func (r *rig) startKamailio(standbyEdits ...string) *kamailio {
 	r.copyConfig("kamailio/", "kamailio.cfg")
 	r.copyConfig("kamailio/", "epsfb.cfg", standbyEdits...)
 	r.copyConfig("kamailio/", "diameter.xml", standbyEdits...)
-	process, err := r.lab.Start("kamailio", "-DD", "-E", "-w", ".", "-f", r.lab.Path("kamailio.cfg"))
+	process, err := r.lab.Start("kamailio", append([]string{"-DD", "-E", "-w", ".", "-f", r.lab.Path("kamailio.cfg")}, r.kamailioFlags...)...)
 	r.must(err)
 	r.must(process.AwaitUDP(lab.PCSCF.Port()))
 	return &kamailio{r, process}
@@ -142,9 +142,7 @@ func TestBehindKamailioTheResponsesOfACalledPhoneCarryItsCell(t *testing.T) {
 	c := k.place(lab.Calls{
 		Flow: lab.Flow{Terminating: true, Move: afterFallback}, Phones: phones, Caller: lab.SCSCF, NextHop: lab.Core, Callee: p.Addr,
 	}).finish()
-	if got, _ := c.pani(p, "BYE", false); got != onLTE(p)+marker {
-		t.Errorf("the 200 to the BYE has P-Access-Network-Info\n got %s\nwant %s", got, onLTE(p)+marker)
-	}
+	c.wantCalleeLocated(p)
 	k.wantAuthorized(1)
 	k.awaitRest()
 }

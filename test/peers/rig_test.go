@@ -34,6 +34,11 @@ type rig struct {
 	sidecar *lab.Process
 	phones  sync.Map // netip.Addr to sim.Phone
 	serial  int
+
+	// These apply to the phones and the Kamailio that are made after they are set.
+	core          sim.Core
+	withoutMedia  sim.WithoutMedia
+	kamailioFlags []string
 }
 
 func newRig(t *testing.T) *rig {
@@ -153,6 +158,7 @@ func (r *rig) newPhones(n int, voice sim.Voice) []sim.Phone {
 		r.serial++
 		p := sim.NewPhone(r.serial, voice)
 		p.Addr, p.Move = netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 1, byte(r.serial)}), phonePort), fallbackTime
+		p.Core, p.WithoutMedia = r.core, r.withoutMedia
 		r.phones.Store(p.Addr.Addr(), p)
 		phones[i] = p
 	}

@@ -39,6 +39,7 @@ var (
 	VendorID               = base(266)
 	ResultCode             = base(268)
 	ProductName            = Code{code: 269}
+	DisconnectCause        = base(273)
 	DestinationRealm       = base(283)
 	ProxyInfo              = base(284)
 	DestinationHost        = base(293)

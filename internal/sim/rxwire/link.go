@@ -157,6 +157,12 @@ func (l *Link) Answer(request *Message, result uint32, avps ...*AVP) {
 // Watchdog sends a DWR. The Handler hears the DWA.
 func (l *Link) Watchdog() { l.askPeer(watchdog, nil) }
 
+// Disconnect sends a DPR. The Handler hears the DPA.
+func (l *Link) Disconnect() {
+	const doNotWantToTalk = 2
+	l.askPeer(disconnect, AVPs{DisconnectCause.Number(doNotWantToTalk)})
+}
+
 func (l *Link) askPeer(command Command, avps AVPs) {
 	id := lastID.Add(1)
 	l.send(diam.Header{CommandFlags: diam.RequestFlag, CommandCode: uint32(command), HopByHopID: id, EndToEndID: id},
