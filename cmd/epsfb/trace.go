@@ -99,7 +99,13 @@ func serverURL(address string) (*url.URL, bool) {
 		address = "http://" + address
 	}
 	u, err := url.Parse(address)
-	return u, err == nil && u.Hostname() != "" && (u.Scheme == "http" || u.Scheme == "https") && (!bare || u.Port() != "")
+	if err != nil || u.Hostname() == "" {
+		return nil, false
+	}
+	if bare {
+		return u, u.Port() != ""
+	}
+	return u, u.Scheme == "http" || u.Scheme == "https"
 }
 
 // askSidecar returns text that is safe for a terminal, whoever answered.

@@ -122,7 +122,7 @@ func (l *lines) split(data []byte, atEOF bool) (advance int, token []byte, err e
 		seen |= data[end]
 	}
 	switch rest := data[end:]; {
-	case len(data) == 0, !atEOF && (len(rest) == 0 || string(rest) == "\r"):
+	case len(data) == 0, !atEOF && len(rest) == 0, !atEOF && string(rest) == "\r":
 		return 0, nil, nil
 	case bytes.HasPrefix(rest, []byte("\r\n")):
 		advance = end + 2
@@ -160,7 +160,8 @@ func guessCodePage(sample []byte) Charset {
 
 func (l *lines) next() (line, error) {
 	// After a read error the scanner still hands out the stump of a line.
-	if !l.scanner.Scan() || l.current.unended && l.scanner.Err() != nil {
+	scanned := l.scanner.Scan()
+	if isStump := l.current.unended && l.scanner.Err() != nil; !scanned || isStump {
 		switch err := l.scanner.Err(); {
 		case err == nil:
 			return line{}, io.EOF

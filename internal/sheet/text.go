@@ -94,22 +94,13 @@ func (t *text) Next() (Record, error) {
 	first, rest := l.number, l.text
 	comment := strings.HasPrefix(strings.TrimLeft(rest, " \t"), "#")
 	t.fields = t.fields[:0]
-	closed := false
-	for more := true; more; {
-		var quoted, plain string
-		inner, opens := strings.CutPrefix(strings.TrimLeft(rest, " "), `"`)
-		// A quote in a comment need not be closed.
-		if closed = opens && (!comment || strings.Count(inner, `"`)%2 == 1); closed {
-			if quoted, rest, err = t.unquote(inner, &l); err != nil {
-				return Record{}, err
-			}
+	closed := false // the last field ends in its quote
+	if strings.Contains(rest, `"`) {
+		if closed, err = t.splitQuoted(&l, comment); err != nil {
+			return Record{}, err
 		}
-		if i := strings.IndexByte(rest, t.delimiter); i >= 0 {
-			plain, rest = rest[:i], rest[i+1:]
-		} else {
-			plain, more = rest, false
-		}
-		t.fields = append(t.fields, quoted+plain)
+	} else {
+		t.splitPlain(rest)
 	}
 	if l.doubtfulBar && t.delimiter == '|' && t.width > 0 && first > t.headerLine && !comment && len(t.fields) != t.width {
 		return Record{}, &Error{first, "the columns of this line depend on whether the file is GBK or Windows-1252", "set cellmap.encoding, or save the file as UTF-8"}
@@ -119,6 +110,38 @@ func (t *text) Next() (Record, error) {
 	}
 	// gzip has a checksum, so its end is the real end.
 	return Record{Line: first, Fields: t.fields, Unended: l.unended && !closed && !t.gzipped}, nil
+}
+
+func (t *text) splitPlain(s string) {
+	start := 0
+	for i := range len(s) {
+		if s[i] == t.delimiter {
+			t.fields, start = append(t.fields, s[start:i]), i+1
+		}
+	}
+	t.fields = append(t.fields, s[start:])
+}
+
+// splitQuoted leaves the last line that it read in l, and reports whether the last field had quotes.
+func (t *text) splitQuoted(l *line, comment bool) (hasQuotes bool, err error) {
+	rest := l.text
+	for more := true; more; {
+		var quoted, plain string
+		inner, opens := strings.CutPrefix(strings.TrimLeft(rest, " "), `"`)
+		looseInComment := comment && strings.Count(inner, `"`)%2 == 0 // such a quote need not be closed
+		if hasQuotes = opens && !looseInComment; hasQuotes {
+			if quoted, rest, err = t.unquote(inner, l); err != nil {
+				return false, err
+			}
+		}
+		if i := strings.IndexByte(rest, t.delimiter); i >= 0 {
+			plain, rest = rest[:i], rest[i+1:]
+		} else {
+			plain, more = rest, false
+		}
+		t.fields = append(t.fields, quoted+plain)
+	}
+	return hasQuotes, nil
 }
 
 // unquote reads from just after an opening quote, on through further lines if need be, which it leaves in l.

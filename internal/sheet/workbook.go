@@ -83,7 +83,9 @@ func hasNumberFormats(book *excelize.File) bool {
 		if err != nil { // past the last one
 			return false
 		}
-		if style.CustomNumFmt != nil && !strings.EqualFold(*style.CustomNumFmt, "general") || style.NumFmt != general && style.NumFmt != plainText {
+		custom := style.CustomNumFmt != nil && !strings.EqualFold(*style.CustomNumFmt, "general")
+		builtIn := style.NumFmt != general && style.NumFmt != plainText
+		if custom || builtIn {
 			return true
 		}
 	}

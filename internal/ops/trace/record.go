@@ -114,7 +114,8 @@ func (r *record) addNote(n *call.Note) {
 		r.add(event{at: n.At, kind: aarEvent, flags: flagIf(n.Own, local) | flagIf(n.Asked.Location, location) | flagIf(n.Asked.Fallback, fallback)})
 	case call.Reported:
 		p := &n.Report
-		if n.News&call.NewFallback != 0 || n.News&call.NewLTE != 0 && r.callType == call.VoNR {
+		movedToLTE := n.News&call.NewLTE != 0 && r.callType == call.VoNR
+		if n.News&call.NewFallback != 0 || movedToLTE {
 			r.callType = call.EPSFallback // the next summary comes only with the 180
 		}
 		r.add(event{
