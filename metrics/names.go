@@ -21,6 +21,12 @@ type (
 	PeerStatus = status.Peer
 	// MapStatus is the state of the cell map.
 	MapStatus = status.Map
+	// ProbeStatus says how probes have fared.
+	ProbeStatus = status.Probes
+	// StateStatus describes the journal that lets calls outlive the process.
+	StateStatus = status.State
+	// HandoverCounts counts handovers.
+	HandoverCounts = status.Handovers
 )
 
 // What ObserveCall takes.

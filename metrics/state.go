@@ -67,7 +67,11 @@ func (to scrape) rx(s status.Rx) {
 
 func (to scrape) cellMap(m status.Map) {
 	to.gauge("epsfb_cellmap_rows", "Rows of the cell map in service.", m.Rows)
-	to.gauge("epsfb_cellmap_warnings", "Warnings with which the map in service was loaded.", len(m.Warnings))
+	warnings := 0
+	if m.Warnings != nil {
+		warnings = len(*m.Warnings)
+	}
+	to.gauge("epsfb_cellmap_warnings", "Warnings with which the map in service was loaded.", warnings)
 	to.gauge("epsfb_cellmap_last_reload_successful", "1 if the last load of the cell map worked.", oneIf(m.LastReloadOK))
 	to.emit(prometheus.GaugeValue, "epsfb_cellmap_loaded_timestamp_seconds", "When the map in service was loaded.", float64(m.LoadedAt.Unix()), nil)
 	for result, n := range map[string]uint64{"success": m.Reloads, "failure": m.FailedReloads} {

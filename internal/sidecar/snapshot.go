@@ -58,8 +58,12 @@ func (s *Sidecar) mapStatus() status.Map {
 		Rows: cells.Rows, LoadedAt: cells.LoadedAt,
 		Reloads: cells.Reloads, FailedReloads: cells.FailedReloads, LastReloadOK: cells.LastReloadOK,
 	}
+	var warnings []string
 	for _, warning := range s.cells.Summary().Warnings {
-		m.Warnings = append(m.Warnings, redact.Lines(warning))
+		warnings = append(warnings, redact.Lines(warning))
+	}
+	if warnings != nil {
+		m.Warnings = &warnings
 	}
 	if cells.LastError != nil {
 		m.LastError = redact.Lines(cells.LastError.Error())

@@ -78,7 +78,8 @@ type Map struct {
 	FailedReloads uint64    `json:"failed_reloads"`
 	LastReloadOK  bool      `json:"last_reload_successful"`
 	LastError     string    `json:"last_error,omitempty"`
-	Warnings      []string  `json:"warnings,omitempty"` // about the map in service
+	// Warnings are about the map in service, and nil if it has none. The pointer keeps Map comparable.
+	Warnings *[]string `json:"warnings,omitempty"`
 }
 
 // State describes the journal.
