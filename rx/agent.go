@@ -15,6 +15,7 @@ import (
 	"go.uber.org/zap"
 	"golang.org/x/time/rate"
 
+	"epsfb/internal/state"
 	"epsfb/internal/wire/diameter"
 )
 
@@ -27,7 +28,7 @@ type Agent struct {
 	peers     []*peer // in order of preference
 	handler   guard
 	counters  counters
-	born      time.Time
+	born      time.Time     // the same in each process that shares the journal
 	greetings *rate.Limiter // of log lines for new links
 
 	destinationRealm diameter.AVP // Options.DestinationRealm, or nil
@@ -37,6 +38,10 @@ type Agent struct {
 	stopConnecting, stopRunning context.CancelFunc
 	linkers, sweeper            sync.WaitGroup
 
+	// A probe's timer works under the read lock, so that Pause can wait for it.
+	probeTimers sync.RWMutex
+	paused      atomic.Bool
+
 	reachMu   sync.Mutex // orders the calls of Handler.Reachable
 	reachable bool
 
@@ -44,6 +49,8 @@ type Agent struct {
 	concluding  atomic.Int32 // answers that have left pending and are still being acted on
 
 	mu                  sync.Mutex
+	journal             *state.Journal
+	heritage            heritage
 	links               map[*link]struct{}
 	clients             []*link // P-CSCFs, oldest first
 	sessions            map[SessionID]*session
@@ -63,12 +70,15 @@ type Agent struct {
 }
 
 // Listen binds the listener, if there is one. Nothing is accepted or dialled before Start.
-func Listen(opts Options) (*Agent, error) {
+func Listen(opts Options) (*Agent, error) { return newAgent(opts, nil, nil) }
+
+func newAgent(opts Options, journal *state.Journal, parcel *state.Parcel) (*Agent, error) {
 	if err := opts.complete(); err != nil {
 		return nil, err
 	}
 	a := &Agent{
-		opts: opts, log: opts.Logger, born: time.Now(), greetings: rate.NewLimiter(rate.Every(logGap), 2*maxPeers),
+		opts: opts, log: opts.Logger, journal: journal, born: journal.Epoch(),
+		greetings: rate.NewLimiter(rate.Every(logGap), 2*maxPeers),
 		node: diameter.NewNode(diameter.Settings{
 			Host: opts.OriginHost, Realm: opts.OriginRealm, Vendor: vendor3GPP, OtherVendors: []uint32{vendorETSI}, Application: application,
 			Watchdog: opts.Watchdog, Handshake: opts.ConnectTimeout,
@@ -89,7 +99,7 @@ func Listen(opts Options) (*Agent, error) {
 	slices.SortStableFunc(a.peers, func(p, q *peer) int { return cmp.Compare(p.Priority, q.Priority) })
 	if opts.Listen.IsValid() {
 		var err error
-		if a.listener, err = listen(&opts); err != nil {
+		if a.listener, err = listen(&opts, parcel); err != nil {
 			return nil, err
 		}
 	}
@@ -111,13 +121,9 @@ func (a *Agent) servesPCSCFs() bool { return a.listener != nil && !a.opts.PeersO
 // Start begins to accept P-CSCFs and to dial the peers. It is called once, and returns at once.
 func (a *Agent) Start(h Handler) {
 	a.handler.inner.Store(&h)
+	a.resumeWork()
 	if a.listener != nil {
 		a.linkers.Go(a.accept)
-	}
-	for _, p := range a.peers {
-		if p.DialsInAs == "" {
-			a.linkers.Go(func() { a.keepConnected(p) })
-		}
 	}
 	// Coarse sweeps stand in for a timer on each request and session.
 	a.every(min(a.opts.ReportTimeout, a.opts.RequestTimeout, time.Second)/20, func() {
@@ -126,7 +132,10 @@ func (a *Agent) Start(h Handler) {
 		a.reviewAwaited()
 		a.resendParked()
 	})
-	a.every(3*a.opts.RequestTimeout, a.reviewLeftovers)
+	a.every(3*a.opts.RequestTimeout, func() {
+		a.reviewLeftovers()
+		a.forgetUnsettled()
+	})
 	a.every(a.opts.SessionIdle/16, a.expireSessions)
 }
 
@@ -134,6 +143,9 @@ func (a *Agent) Start(h Handler) {
 // closes at once and returns the context's error. The Handler is not called after it returns.
 // Sessions are left open, since their calls go on.
 func (a *Agent) Shutdown(ctx context.Context) error {
+	if a.paused.Load() {
+		return nil // all belongs to the next process
+	}
 	a.stopProbing()
 	a.stopConnecting()
 	for _, p := range a.peers {
@@ -148,13 +160,7 @@ func (a *Agent) Shutdown(ctx context.Context) error {
 	a.locked(func() { a.leaving = true })
 	err := a.drain(ctx)
 
-	a.mu.Lock()
-	links := make([]*link, 0, len(a.links))
-	for l := range a.links {
-		links = append(links, l)
-	}
-	a.mu.Unlock()
-	for _, l := range links {
+	for _, l := range a.openLinks() {
 		l.Disconnect()
 	}
 	defer context.AfterFunc(ctx, a.stopRunning)()
@@ -163,6 +169,9 @@ func (a *Agent) Shutdown(ctx context.Context) error {
 	a.sweeper.Wait()
 	a.handler.inner.Store(nil)
 	a.abandonParked()
+	for _, l := range a.openLinks() { // inherited, and never started
+		l.Close()
+	}
 	return err
 }
 

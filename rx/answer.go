@@ -103,7 +103,7 @@ func (a *Agent) authorized(x *exchange, from *link, aaa diameter.Message) (offer
 	var n notice
 	if from != nil {
 		n = readNotice(aaa, &from.peer.Peer)
-		from.peer.learn(&n)
+		a.learn(from.peer, &n)
 	}
 	s, r := x.session, &n.report
 	r.Session, r.First, r.Result = s.id, x.first, aaa.Result()
@@ -178,5 +178,8 @@ func (a *Agent) accepted(x *exchange, by holder, n *notice) {
 	if x.first {
 		s.netLoc = n.features.netLoc()
 		by.peer.fallback.learn(x, by.host(), a.now())
+	}
+	if !x.own() { // ownAnswered saves ours
+		a.save(s)
 	}
 }

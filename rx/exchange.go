@@ -113,12 +113,16 @@ func (a *Agent) send(x *exchange) bool {
 // It is called with Agent.mu held.
 func (a *Agent) dispatch(x *exchange, to destination, hop uint32) (next nextHop, kept bool) {
 	if x.ownSTR() && a.deferToLive(x.session) {
+		a.unsave(x.session)
 		return next, true
 	}
 	if x.followsOneThatWaits() {
+		a.saveRequest(x)
 		return next, a.awaitLink(x)
 	}
-	next = a.route(x, to)
+	if next = a.route(x, to); x.session != nil && !x.toPCSCF() && !x.overtaken {
+		a.saveRequest(x)
+	}
 	switch l := next.link; {
 	case l == nil && x.ownSTR():
 		return next, a.park(x)

@@ -8,6 +8,9 @@ import (
 	"sync"
 	"testing"
 	"time"
+
+	"epsfb/internal/state"
+	"epsfb/internal/state/statetest"
 )
 
 // patience bounds every wait for something that must happen.
@@ -187,6 +190,9 @@ type rig struct {
 	*recorder
 	t          testing.TB
 	agent      *Agent
+	part       Part
+	opts       Options
+	journal    statetest.Journal // off, unless the test turns it on
 	server     *server
 	pcscf, pcf *remote
 }
@@ -208,17 +214,28 @@ func startAgent(t testing.TB, tune ...func(*Options)) *rig {
 	for _, f := range tune {
 		f(&opts)
 	}
-	var err error
-	if r.agent, err = Listen(opts); err != nil {
-		t.Fatal(err)
-	}
-	r.agent.Start(r.recorder)
-	t.Cleanup(func() {
-		ctx, cancel := context.WithCancel(context.Background())
-		cancel()
-		_ = r.agent.Shutdown(ctx)
-	})
+	r.opts, r.journal = opts, statetest.Journal{Journal: state.New(state.Options{})}
+	r.start(nil)
 	return r
+}
+
+// start makes the rig's Agent from its options and its journal.
+func (r *rig) start(parcel *state.Parcel) {
+	r.t.Helper()
+	agent, part, err := Resume(r.opts, r.journal.Journal, parcel)
+	if err != nil {
+		r.t.Fatal(err)
+	}
+	r.agent, r.part = agent, part
+	agent.Start(r.recorder)
+	parcel.Close()
+	r.t.Cleanup(func() { stopAtOnce(agent) })
+}
+
+func stopAtOnce(agent *Agent) {
+	ctx, cancel := context.WithCancel(context.Background())
+	cancel()
+	_ = agent.Shutdown(ctx)
 }
 
 func newRig(t testing.TB, tune ...func(*Options)) *rig {

@@ -11,6 +11,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"epsfb/internal/state"
 	"epsfb/internal/wire/diameter"
 )
 
@@ -29,6 +30,7 @@ type peer struct {
 	needed  chan struct{} // a request waits for it to be dialled
 
 	// Guarded by Agent.mu.
+	slot         state.Slot
 	link         *link             // the latest, in any state
 	identity     diameter.Identity // on the latest link
 	fallback     fallbackSupport
@@ -38,11 +40,14 @@ type peer struct {
 
 func (p *peer) up() bool { return p.link != nil && p.link.state == diameter.Up }
 
+func (p *peer) reachable() bool { return p.up() || p.resting }
+
 // link is one connection, to a PCF or from a P-CSCF.
 type link struct {
 	*diameter.Link
 	agent          *Agent
 	peer           *peer // nil for a P-CSCF
+	gone           bool  // it was an earlier process's, and has only an identity
 	peerStateKnown bool  // the other end has given its Origin-State-Id; the reading goroutine's
 
 	// Guarded by Agent.mu.
@@ -53,17 +58,24 @@ type link struct {
 }
 
 func (l *link) send(m diameter.Message) {
+	if l.gone {
+		return
+	}
 	l.agent.counters.sent[kindOf(m)].Add(1)
 	_ = l.Send(m) // a failure closes the link, and Changed then deals with what was pending
 }
 
-func (a *Agent) keepConnected(p *peer) {
+// keepConnected begins with the inherited link, if that is not nil.
+func (a *Agent) keepConnected(p *peer, inherited *link) {
 	log := a.log.With(zap.String("peer", p.Address))
 	retry := backoff{first: a.opts.Reconnect}
 	silent := false
 	for {
-		dl, err := a.dial(p)
-		if err == nil {
+		var dl *diameter.Link
+		var err error
+		if inherited != nil {
+			err, inherited = a.read(inherited), nil
+		} else if dl, err = a.dial(p); err == nil {
 			if silent {
 				dl.Distrust()
 			}
@@ -135,33 +147,43 @@ func (a *Agent) serve(l *link, log *zap.Logger) error {
 		l.Close()
 		return err
 	}
+	a.register(l)
+	a.mu.Unlock()
+
+	if a.greetings.Allow() {
+		log.Info("Rx link is open", zap.String("origin_host", l.Host))
+	}
+	return a.read(l)
+}
+
+// register is called with Agent.mu held.
+func (a *Agent) register(l *link) {
 	a.links[l] = struct{}{}
 	if p := l.peer; p != nil {
 		if old := p.link; old != nil && old.state != diameter.Down {
 			go old.Close() // a peer that dials in again has lost that link, though we may not have heard
 		}
 		p.link, p.identity, p.fallback = l, l.Identity, fallbackSupport{} // it may have been upgraded
+		a.savePeer(p)
 	} else {
 		a.clients = append(a.clients, l)
 	}
-	a.mu.Unlock()
+}
 
-	if a.greetings.Allow() {
-		log.Info("Rx link is open", zap.String("origin_host", l.Host))
-	}
+func (a *Agent) read(l *link) error {
 	defer context.AfterFunc(a.running, l.Close)()
 	return l.Serve(l)
 }
 
 // Changed implements diameter.Receiver.
-func (l *link) Changed(state diameter.State) {
+func (l *link) Changed(to diameter.State) {
 	a := l.agent
 	var stranded []*exchange
 	a.locked(func() {
-		if l.state = state; l.peer != nil && l.peer.link == l {
+		if l.state = to; l.peer != nil && l.peer.link == l {
 			l.peer.linkChanged(l)
 		}
-		switch state {
+		switch to {
 		case diameter.Up:
 			a.due = len(a.parked)
 		case diameter.Down:
@@ -173,7 +195,7 @@ func (l *link) Changed(state diameter.State) {
 		case diameter.Closing:
 		}
 	})
-	if state == diameter.Suspect && l.peer != nil {
+	if to == diameter.Suspect && l.peer != nil {
 		a.log.Warn("a PCF does not answer the watchdog; its requests go elsewhere", zap.String("peer", l.peer.Address))
 	}
 	a.announceReach()
@@ -203,7 +225,7 @@ func (a *Agent) announceReach() {
 	a.reachMu.Lock()
 	defer a.reachMu.Unlock()
 	a.mu.Lock()
-	reachable := slices.ContainsFunc(a.peers, func(p *peer) bool { return p.up() || p.resting })
+	reachable := slices.ContainsFunc(a.peers, (*peer).reachable)
 	a.mu.Unlock()
 	if reachable != a.reachable {
 		a.reachable = reachable

@@ -24,7 +24,7 @@ func (a *Agent) TerminateOrphan(id SessionID) {
 func (a *Agent) terminateOrphan(id SessionID, h holder) {
 	var known, done bool
 	a.locked(func() {
-		_, known = a.sessions[id]
+		known = a.find(id) != nil
 		if _, done = a.orphans[id]; !known && !done && len(a.orphans) < maxOrphans {
 			a.orphans[id] = a.now()
 		}

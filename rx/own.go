@@ -27,10 +27,12 @@ type ownSession struct {
 	sole    *peer    // if set, the only peer that the STR may go to; it never changes
 	stage   stage    // of the latest Service
 
-	busy     bool // an AAR is pending
-	accepted bool
-	aborted  bool // an ASR is being served, and its ASA has not left yet
-	closed   bool // the STR has been issued, or none is owed
+	busy      bool // an AAR is pending
+	accepted  bool
+	aborted   bool // an ASR is being served, and its ASA has not left yet
+	onlySTR   bool // it stands for a PCF that is owed an STR, and is in no table; it never changes
+	maybeHeld bool // its first AAR was pending in a crash, so it is owed an STR even if the repeat fails
+	closed    bool // the STR has been issued, or none is owed
 }
 
 // Authorize opens a session of the Agent's own, or updates it. The id must have the form of RFC 6733 clause 8.8,
@@ -49,7 +51,8 @@ func (a *Agent) Authorize(id SessionID, req Request) {
 	var s *session
 	var known, taken bool
 	a.locked(func() {
-		if s, known = a.sessions[id]; !known {
+		s = a.find(id)
+		if known = s != nil; !known {
 			s = &session{id: id, own: &ownSession{}, emergency: req.Emergency || isEmergency([]byte(req.ServiceURN))}
 			a.ownPrefix = processPrefix(string(id))
 			taken = a.remember(s)
@@ -58,6 +61,9 @@ func (a *Agent) Authorize(id SessionID, req Request) {
 		}
 		if taken {
 			s.own.enqueue(req)
+			if s.own.busy {
+				a.save(s)
+			}
 		}
 	})
 	if taken {
@@ -136,7 +142,12 @@ func (a *Agent) advance(s *session) {
 		return
 	}
 	contents := readAAR(x.request)
-	a.locked(func() { x.subscribe(&contents, req.Subscribe) })
+	a.locked(func() {
+		x.subscribe(&contents, req.Subscribe)
+		if req.Subscribe.Probe.Session != "" { // it will wait
+			a.saveRequest(x)
+		}
+	})
 	a.forwardAfterProbe(x, req.Subscribe.Probe)
 }
 
@@ -154,7 +165,12 @@ func (a *Agent) ownAAR(id SessionID, req *Request, first bool, st stage) diamete
 
 // ownAnswered goes on with a session once its AAR has been answered or given up.
 func (a *Agent) ownAnswered(s *session) {
-	a.locked(func() { s.own.busy = false })
+	a.locked(func() {
+		if s.own.busy = false; s.unanswered.isAAR() {
+			s.unanswered = nil
+		}
+		a.save(s)
+	})
 	a.advance(s)
 	a.closeIfEnded(s)
 }

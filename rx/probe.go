@@ -124,15 +124,25 @@ func (a *Agent) newProbe(id SessionID, x *exchange) *probe {
 
 func (a *Agent) openProbe(id SessionID, emergency bool) *probe {
 	s := &session{id: id, own: &ownSession{busy: true}, emergency: emergency, isProbe: true}
-	if a.probing.stopped || a.sessions[id] != nil || !a.remember(s) {
+	if a.probing.stopped || a.find(id) != nil || !a.remember(s) {
 		return nil
 	}
 	p := &probe{own: s, sentAt: a.now()}
-	p.timer = time.AfterFunc(a.probeLife(), func() { a.contain(func() { a.advanceProbe(p) }) })
+	p.timer = a.newProbeTimer(p)
 	s.probe.Store(p)
 	a.ownPrefix = processPrefix(string(id))
 	a.probing.add(p)
 	return p
+}
+
+func (a *Agent) newProbeTimer(p *probe) *time.Timer {
+	return time.AfterFunc(a.probeLife(), func() {
+		a.probeTimers.RLock()
+		defer a.probeTimers.RUnlock()
+		if !a.paused.Load() {
+			a.contain(func() { a.advanceProbe(p) })
+		}
+	})
 }
 
 func (a *Agent) probeLife() time.Duration { return probeLifeInReports * a.opts.ReportTimeout }

@@ -39,7 +39,10 @@ func (a *Agent) relayAAR(from *link, aar diameter.Message, id []byte) {
 		}
 		auth.Session = x.session.id
 		want = a.handler.Authorizing(auth)
-		a.locked(func() { x.subscribe(&contents, want) })
+		a.locked(func() {
+			x.subscribe(&contents, want)
+			a.save(x.session) // it may wait behind a probe
+		})
 	}
 	a.forwardAfterProbe(x, want.Probe)
 }
@@ -47,7 +50,7 @@ func (a *Agent) relayAAR(from *link, aar diameter.Message, id []byte) {
 // join gives an AAR its session, if it has one and there is room. It is called with Agent.mu held.
 func (a *Agent) join(x *exchange, c *aarContents, id []byte) aarRole {
 	af := x.from.originOf(x.request)
-	s, role := a.sessions[SessionID(id)], updatesCall
+	s, role := a.findBytes(id), updatesCall
 	switch isNew := s == nil || s.ended; {
 	case s != nil && s.own != nil, isNew && c.stateless:
 		return unheard
@@ -106,8 +109,9 @@ func (a *Agent) relaySTR(from *link, str diameter.Message, id []byte) {
 	tell := false
 	a.locked(func() {
 		from.originOf(str)
-		if s := a.sessions[SessionID(id)]; s != nil && s.own == nil {
+		if s := a.findBytes(id); s != nil && s.own == nil {
 			x.session, tell = s, a.end(s)
+			a.saveRequest(x)
 		}
 	})
 	if tell {
@@ -122,7 +126,7 @@ func (a *Agent) fromPCF(from *link, m diameter.Message, id []byte) {
 	var endsHere bool
 	to := destinationOf(m)
 	a.locked(func() {
-		s = a.sessions[SessionID(id)]
+		s = a.findBytes(id)
 		endsHere = a.endsHere(s, to)
 	})
 	if !endsHere {
@@ -157,7 +161,7 @@ func (a *Agent) fromPCF(from *link, m diameter.Message, id []byte) {
 // report tells the Handler of a RAR or ASR for a session, which may be nil. It returns the actions to hide from the P-CSCF,
 // and whether the session may be a call's.
 func (a *Agent) report(from *link, m diameter.Message, s *session, n *notice) (hide actions, isCall bool) {
-	from.peer.learn(n)
+	a.learn(from.peer, n)
 	defer a.checkLocation(from, n)
 	if s == nil {
 		a.fault(faultUnknownSession)
@@ -184,13 +188,15 @@ func (a *Agent) report(from *link, m diameter.Message, s *session, n *notice) (h
 	}
 	if tell {
 		a.handler.Reported(n.report)
+		a.locked(func() { a.save(s) }) // only now, or a crash could make the report look like one that was heard
 	}
 	return hide, isCall
 }
 
-func (p *peer) learn(n *notice) {
+func (a *Agent) learn(p *peer, n *notice) {
 	if n.report.Location.Known() && !p.located.Load() {
 		p.located.Store(true)
+		a.locked(func() { a.savePeer(p) })
 	}
 }
 

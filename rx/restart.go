@@ -1,12 +1,14 @@
 package rx
 
 import (
+	"runtime"
 	"strings"
 
 	"github.com/fiorix/go-diameter/v4/diam"
 	"github.com/fiorix/go-diameter/v4/diam/avp"
 	"go.uber.org/zap"
 
+	"epsfb/internal/state"
 	"epsfb/internal/wire/diameter"
 )
 
@@ -19,6 +21,7 @@ const maxStateIDs = 1024
 type nodeState struct {
 	host string // in lower case
 	id   uint32
+	slot state.Slot
 }
 
 // noteStateIn reads the Origin-State-Id of a message, on the goroutine that reads the link.
@@ -51,18 +54,28 @@ func (a *Agent) noteState(host string, id uint32, greeting bool) {
 	a.locked(func() {
 		known := a.nodeStates[host]
 		if known == nil {
-			if len(a.nodeStates) >= maxStateIDs {
-				return
-			}
+			a.makeRoomForState()
 			known = &nodeState{host: host, id: id}
 			a.nodeStates[host] = known
 		}
 		if restarted = id > known.id; restarted || greeting {
 			known.id = id
 		}
+		a.journal.Put(state.RxAgent, &known.slot, known.fields)
 	})
 	if restarted {
 		a.freeSessionsOf(host)
+	}
+}
+
+// makeRoomForState forgets any one node if there are too many. It is called with Agent.mu held.
+func (a *Agent) makeRoomForState() {
+	for host, n := range a.nodeStates {
+		if len(a.nodeStates) < maxStateIDs {
+			return
+		}
+		a.journal.Drop(&n.slot)
+		delete(a.nodeStates, host)
 	}
 }
 
@@ -70,6 +83,9 @@ func (a *Agent) noteState(host string, id uint32, greeting bool) {
 // only a P-CSCF knows whether a call still uses its bearer.
 func (a *Agent) freeSessionsOf(host string) {
 	began := a.now()
+	for a.wakeSome(lockBatch) {
+		runtime.Gosched()
+	}
 	var ended, lost []SessionID
 	freed := 0
 	a.visitSessions(func(s *session) {

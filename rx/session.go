@@ -1,16 +1,17 @@
 package rx
 
 import (
-	"hash/maphash"
+	"encoding/binary"
 	"runtime"
 	"slices"
 	"sync/atomic"
 	"time"
 	"unique"
 
+	"github.com/cespare/xxhash/v2"
 	"github.com/fiorix/go-diameter/v4/diam"
 
-	"epsfb/internal/radio"
+	"epsfb/internal/state"
 	"epsfb/internal/wire/diameter"
 )
 
@@ -19,6 +20,8 @@ const (
 	maxSessionID = 512
 	// emergencyReserve is room beyond Options.MaxSessions that only emergency sessions can take.
 	emergencyReserve = 1_000_000
+	// lockBatch is how many sessions are dealt with before other work gets the lock.
+	lockBatch = 512
 )
 
 // session is what epsfb remembers of an Rx session. Its id, own, emergency and isProbe never change;
@@ -29,6 +32,8 @@ type session struct {
 	// probe is the probe that this session is, or that goes ahead of it. It is nil once that probe is over.
 	probe atomic.Pointer[probe]
 	holder
+	slot         state.Slot
+	unanswered   *unanswered
 	touched      time.Duration
 	seen         [4]uint32 // fingerprints of the latest requests from the PCF
 	awaitingLink uint32    // its requests in Agent.awaitingLink
@@ -49,6 +54,7 @@ type session struct {
 	editRefused  bool // the PCF refused our request for the location, so that is not added again
 	netLoc       bool // NetLoc is agreed, or offered and not yet answered
 	ended        bool // the Handler has heard the last of it
+	forgotten    bool // it is in no table, and has no record
 }
 
 // firstAAR is what became of the P-CSCF's first AAR, so that a retransmission of it is treated alike.
@@ -104,16 +110,18 @@ func (s *session) mayAskLocation() bool {
 // reportable reports whether the Handler should hear of the session.
 func (s *session) reportable() bool { return !s.registration && !s.ended }
 
-var fingerprintSeed = maphash.MakeSeed()
-
 // repeats reports whether a request of the PCF has been seen before (RFC 6733 clause 3). The content counts too,
 // so that a PCF that reuses identifiers loses no report.
 func (s *session) repeats(m diameter.Message, n *notice) bool {
-	mark := 1 | uint32(maphash.Comparable(fingerprintSeed, struct {
-		endToEnd, command uint32
-		actions           actions
-		location          radio.Location
-	}{m.EndToEnd(), m.Command(), n.actions, n.report.Location}))
+	at := n.report.Location
+	facts := make([]byte, 0, 64)
+	for _, fact := range [...]uint64{
+		uint64(m.EndToEnd()), uint64(m.Command()), uint64(n.actions),
+		uint64(at.TAI.PLMN), uint64(at.TAI.TAC), uint64(at.Cell.PLMN), uint64(at.Cell.ID),
+	} {
+		facts = binary.BigEndian.AppendUint64(facts, fact)
+	}
+	mark := 1 | uint32(xxhash.Sum64(facts)) // stored, so the same in each process
 	if slices.Contains(s.seen[:], mark) {
 		return true
 	}
@@ -133,6 +141,9 @@ func (a *Agent) remember(s *session) bool {
 	}
 	if *count >= limit || len(s.id) > maxSessionID {
 		return false
+	}
+	if ended := a.sessions[s.id]; ended != nil {
+		a.unsave(ended)
 	}
 	*count++
 	a.sessions[s.id] = s
@@ -169,18 +180,18 @@ func (a *Agent) forget(s *session) bool {
 	if a.sessions[s.id] == s {
 		delete(a.sessions, s.id)
 	}
+	a.unsave(s)
 	return a.end(s)
 }
 
 // visitSessions calls visit for each session with Agent.mu held, and lets other work have the lock in between.
 func (a *Agent) visitSessions(visit func(*session)) {
-	const batch = 512
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	visited := 0
 	for _, s := range a.sessions {
 		visit(s)
-		if visited++; visited%batch == 0 {
+		if visited++; visited%lockBatch == 0 {
 			a.mu.Unlock()
 			runtime.Gosched()
 			a.mu.Lock()

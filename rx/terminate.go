@@ -27,9 +27,10 @@ const (
 func (a *Agent) Terminate(id SessionID) {
 	var s *session
 	a.locked(func() {
-		if found := a.sessions[id]; found != nil && found.own != nil {
+		if found := a.find(id); found != nil && found.own != nil {
 			s, found.touched = found, a.now()
 			a.end(s)
+			a.save(s)
 		}
 	})
 	if p := s.currentProbe(); p != nil {
@@ -42,7 +43,7 @@ func (a *Agent) Terminate(id SessionID) {
 
 // closedSession stands for a session of which only the STR is left to do.
 func closedSession(id SessionID, h holder) *session {
-	s := &session{id: id, holder: h, ended: true, own: &ownSession{closed: true}}
+	s := &session{id: id, holder: h, ended: true, own: &ownSession{closed: true, onlySTR: true}}
 	if !h.relayed() {
 		s.own.sole = h.peer // any other PCF that holds the session gets an STR of its own
 	}
@@ -69,6 +70,9 @@ func (a *Agent) closeIfEnded(s *session) {
 			owed = append(owed, s)
 		} else {
 			a.forget(s)
+			if o.maybeHeld {
+				o.alsoHeldBy(s.holder)
+			}
 		}
 		for _, other := range o.others {
 			if !o.accepted || !other.same(s.holder) {
@@ -114,7 +118,7 @@ func (a *Agent) answeredLate(from *link, aaa diameter.Message) {
 			return
 		}
 		delete(a.overdue, aaa.HopByHop())
-		s, by := a.sessions[late.id], holderOf(from, aaa)
+		s, by := a.find(late.id), holderOf(from, aaa)
 		ending := s != nil && s.own != nil && s.own.closed && by.same(s.holder)
 		if diameter.IsSuccess(aaa.Result()) && !ending {
 			owed = closedSession(late.id, by)
@@ -128,11 +132,12 @@ func (a *Agent) answeredLate(from *link, aaa diameter.Message) {
 // deferToLive leaves the STR for closed to a session that uses its id again, if there is one, since both may be one
 // session of one PCF. It is called with Agent.mu held.
 func (a *Agent) deferToLive(closed *session) bool {
-	live := a.sessions[closed.id]
+	live := a.find(closed.id)
 	if live == nil || live.own == nil || live.own.closed {
 		return false
 	}
 	live.own.alsoHeldBy(closed.holder)
+	a.save(live)
 	return true
 }
 
@@ -161,11 +166,12 @@ func (a *Agent) resendParked() {
 	}
 }
 
-// abandonParked counts the STRs that Shutdown leaves unsent.
+// abandonParked counts the STRs that Shutdown leaves unsent, unless the journal keeps them for the next process.
 func (a *Agent) abandonParked() {
 	var left []*exchange
-	a.locked(func() { left, a.parked, a.due = a.parked, nil, 0 })
-	if len(left) > 0 {
+	var kept bool
+	a.locked(func() { left, a.parked, a.due, kept = a.parked, nil, 0, a.journal.On() })
+	if len(left) > 0 && !kept {
 		a.counters.faults[faultTerminationLost].Add(uint64(len(left)))
 		a.log.Warn("stopping with STRs unsent; the PCF may still hold their sessions", zap.Int("sessions", len(left)))
 	}

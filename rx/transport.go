@@ -11,15 +11,19 @@ import (
 
 	"go.uber.org/zap"
 
+	"epsfb/internal/state"
 	"epsfb/internal/wire/diameter"
 )
 
-func listen(opts *Options) (net.Listener, error) {
+func listen(opts *Options, parcel *state.Parcel) (net.Listener, error) {
 	if opts.Listener != nil {
 		return opts.Listener, nil
 	}
 	if opts.Transport == SCTP {
 		return diameter.ListenSCTP(opts.Listen)
+	}
+	if inherited := parcel.TCPListener(listenerName(opts)); inherited != nil {
+		return inherited, nil
 	}
 	network := "tcp"
 	if opts.Listen.Addr().Is4() {
@@ -101,7 +105,10 @@ func (a *Agent) serveAccepted(conn net.Conn, from zap.Field) {
 		a.fault(faultConnectionRefused, from, zap.Error(err))
 		return
 	}
-	err = a.serve(&link{Link: dl, agent: a, peer: a.peerThatDialsInAs(dl.Host)}, a.log.With(from))
+	a.acceptedLinkEnded(a.serve(&link{Link: dl, agent: a, peer: a.peerThatDialsInAs(dl.Host)}, a.log.With(from)), from)
+}
+
+func (a *Agent) acceptedLinkEnded(err error, from zap.Field) {
 	if a.connecting.Err() == nil {
 		a.fault(faultLinkDown, from, zap.Error(err))
 	}

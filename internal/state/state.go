@@ -35,6 +35,7 @@ const (
 	RxOrphan   Kind = 27
 	RxPeer     Kind = 28
 	RxAgent    Kind = 29
+	RxProbe    Kind = 30
 
 	kindCount = 32
 )
