@@ -4,6 +4,7 @@ package media
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -11,8 +12,6 @@ import (
 	"mime/multipart"
 	"slices"
 	"strings"
-
-	"github.com/pion/sdp/v3"
 )
 
 const (
@@ -20,84 +19,123 @@ const (
 	maxNesting = 3
 )
 
+// The errors quote nothing of the body, which holds addresses and keys.
+var (
+	errNotSDP    = errors.New("malformed SDP: it has neither a v= nor an m= line")
+	errMediaLine = errors.New("malformed SDP: an m= line has no port or no protocol")
+	errMultipart = errors.New("malformed multipart body")
+	errTooDeep   = fmt.Errorf("malformed multipart body: it is nested more than %d deep", maxNesting)
+	errTooMany   = fmt.Errorf("SDP with over %d media lines", maxStreams)
+)
+
 // Description is what Rx needs of one SDP body.
 type Description struct{ streams []stream }
 
-// Parse reads the SDP of a SIP body, also from within a multipart one. Without SDP it returns nil and no error.
-// The result shares no memory with body.
+func (d *Description) equal(other *Description) bool {
+	return slices.EqualFunc(d.streams, other.streams, func(a, b stream) bool {
+		a.codec, b.codec = "", "" // a restored stream has only the checksum
+		return a == b
+	})
+}
+
+// Parse reads the SDP of a SIP body, also from within a multipart one. Without SDP it returns nil and no error. It returns
+// both a Description and an error if it had to leave out media other than audio. The result shares no memory with body.
 func Parse(contentType string, body []byte) (*Description, error) {
 	text, err := findSDP(contentType, body, maxNesting)
 	if text == nil || err != nil {
 		return nil, err
 	}
-	var session sdp.SessionDescription
-	if session.UnmarshalString(tidy(text)) != nil {
-		return nil, errors.New("malformed SDP") // the parser's own error quotes addresses
+	return readSDP(string(text))
+}
+
+// readSDP reads only the lines that Rx needs, in any order within their section, so that an odd line elsewhere does not
+// cost a call its bearer. A general SDP parser would refuse the whole body.
+func readSDP(text string) (*Description, error) {
+	sections, isSDP := make([]section, 1, 3), false // the first is the session's
+	var err error
+	for line := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == '\r' || r == '\n' }) {
+		kind, value, _ := strings.Cut(strings.TrimSpace(line), "=")
+		kind, value = strings.TrimSpace(kind), strings.TrimSpace(value)
+		isSDP = isSDP || kind == "v" || kind == "m"
+		if kind == "m" && len(sections) > maxStreams {
+			err = errTooMany
+			break
+		}
+		if kind == "m" {
+			sections = append(sections, section{})
+		}
+		sections[len(sections)-1].read(kind, value)
 	}
-	if len(session.MediaDescriptions) > maxStreams {
-		return nil, fmt.Errorf("SDP with over %d media lines", maxStreams)
+	if !isSDP {
+		return nil, errNotSDP
 	}
-	d := &Description{streams: make([]stream, len(session.MediaDescriptions))}
-	for i, m := range session.MediaDescriptions {
-		d.streams[i] = readStream(&session, m)
+	d := &Description{streams: make([]stream, len(sections)-1)}
+	for i := range d.streams {
+		var ok bool
+		if d.streams[i], ok = sections[i+1].stream(&sections[0]); ok {
+			continue
+		}
+		// The line keeps its place, as refused media. For audio that would take away a bearer that the call may have.
+		if err = errMediaLine; d.streams[i].kind == audio {
+			return nil, err
+		}
 	}
-	return d, nil
+	return d, err
 }
 
 func findSDP(contentType string, body []byte, nesting int) ([]byte, error) {
-	kind, params, _ := mime.ParseMediaType(contentType) // a bad parameter leaves the type readable
+	kind, _, _ := strings.Cut(contentType, ";")
+	kind = strings.ToLower(strings.TrimSpace(kind))
 	switch {
-	case len(body) == 0:
+	case len(bytes.TrimSpace(body)) == 0:
 		return nil, nil
-	case kind == "application/sdp":
+	case kind == "application/sdp", kind == "" && bytes.HasPrefix(body, []byte("v=")):
 		return body, nil
-	case !strings.HasPrefix(kind, "multipart/") || nesting == 0:
+	case !strings.HasPrefix(kind, "multipart/"):
 		return nil, nil
+	case nesting == 0:
+		return nil, errTooDeep
 	}
-	parts := multipart.NewReader(bytes.NewReader(body), params["boundary"])
+	parts := multipart.NewReader(bytes.NewReader(body), boundaryOf(contentType, body))
+	var fault error // of a part; a later one may still be the SDP
 	for {
 		part, err := parts.NextRawPart()
-		if errors.Is(err, io.EOF) {
-			return nil, nil
-		}
-		var content []byte
-		if err == nil {
-			content, err = io.ReadAll(part)
+		if err == io.EOF { //nolint:errorlint // a wrapped EOF means that the body was cut short
+			return nil, fault
 		}
 		if err != nil {
-			return nil, errors.New("malformed multipart body")
+			return nil, errMultipart
 		}
-		if found, err := findSDP(part.Header.Get("Content-Type"), content, nesting-1); found != nil || err != nil {
-			return found, err
+		content, _ := io.ReadAll(part) // without the last boundary there is an error, and all of the content
+		if IsEarlySession(part.Header.Get("Content-Disposition")) {
+			continue
 		}
+		found, err := findSDP(part.Header.Get("Content-Type"), content, nesting-1)
+		if found != nil {
+			return found, nil
+		}
+		fault = cmp.Or(fault, err)
 	}
 }
 
-// tidy removes what the strict parser refuses and Rx does not need, so that no call loses its bearer to it: other lines,
-// other kinds of bandwidth, and the names of unregistered media such as T.38 fax.
-func tidy(text []byte) string {
-	var out strings.Builder
-	for raw := range bytes.Lines(text) {
-		line := string(bytes.TrimSpace(raw))
-		kind, value, _ := strings.Cut(line, "=")
-		switch kind {
-		case "v", "o", "s", "t", "c", "a":
-		case "b":
-			if !slices.Contains([]string{"AS:", "RR:", "RS:"}, value[:min(3, len(value))]) {
-				continue
-			}
-		case "m":
-			switch f := strings.Fields(value); {
-			case len(f) < 3:
-			case f[2] == "PSTN": // circuit-switched media need no bearer
-				line = "m=application 0 UDP 0"
-			case f[0] == "image":
-				line = "m=application " + f[1] + " UDP 0"
-			}
-		default:
-			continue
-		}
-		out.WriteString(line + "\r\n")
+// boundaryOf returns the boundary that Content-Type names, or the body's own if that one is not in it.
+func boundaryOf(contentType string, body []byte) string {
+	_, params, _ := mime.ParseMediaType(contentType)
+	named := params["boundary"]
+	if named != "" && bytes.Contains(body, []byte("--"+named)) {
+		return named
 	}
-	return out.String()
+	for line := range bytes.Lines(body) {
+		if used, ok := bytes.CutPrefix(bytes.TrimSpace(line), []byte("--")); ok {
+			return string(used)
+		}
+	}
+	return named
+}
+
+// IsEarlySession reports whether a Content-Disposition marks the SDP of a ring-back tone or the like, which is no offer
+// or answer of the call (RFC 3959, TS 29.214 annex A.7).
+func IsEarlySession(disposition string) bool {
+	kind, _, _ := strings.Cut(disposition, ";")
+	return strings.EqualFold(strings.TrimSpace(kind), "early-session")
 }

@@ -121,7 +121,8 @@ func TestTerminatingIPv6CallWithMultiplexedRTCP(t *testing.T) {
 		ue(Invite, 200, 1, describe(t, "IP6 2001:db8:1::1", fmt.Sprintf(muxed, 4000)), "final enabled"),
 	).Media[0]
 	want := []policy.Flow{{Number: 1, Filters: []string{
-		"permit out 17 from 2001:db8:2::/64 to 2001:db8:1::1 4000", "permit in 17 from 2001:db8:1::/64 to 2001:db8:2::2 6000"}}}
+		"permit out 17 from 2001:db8:2::/64 to 2001:db8:1::1 4000", "permit in 17 from 2001:db8:1::/64 to 2001:db8:2::2 6000"}},
+		{Number: 2, Removed: true}}
 	if !reflect.DeepEqual(m.Flows, want) || *m.Uplink != 42000 {
 		t.Errorf("got %+v at %d", m.Flows, *m.Uplink)
 	}

@@ -9,6 +9,12 @@ import (
 
 const maxDialogs = 32
 
+// Classes of SIP status codes.
+const (
+	firstFinal   = 200
+	firstFailure = 300
+)
+
 // Method is a SIP method that can take part in an offer and answer (RFC 6337 section 2.1).
 type Method uint8
 
@@ -35,8 +41,9 @@ type Negotiation struct {
 	initial   exchange
 	dialogs   []*dialog
 	confirmed bool
-	kinds     []policy.MediaType // of the components that the PCF has been told of
-	twoWay    uint32             // the streams that have been two-way, as bits
+	told      []history    // by component
+	latest    exchange     // what the last service information was made of
+	scratch   descriptions // for Fields
 }
 
 // exchange is one request with the offer and answer that belong to it.
@@ -86,7 +93,8 @@ func (n *Negotiation) Observe(msg Message) *policy.Service {
 		return n.request(d, msg)
 	}
 	service := n.response(d, msg)
-	if n.confirmed || msg.Status/100 != 2 || !n.answersInitial(msg) {
+	accepts := msg.Status >= firstFinal && msg.Status < firstFailure
+	if n.confirmed || !accepts || !n.answersInitial(msg) {
 		return service
 	}
 	// The PCF has granted the most that any early dialog needs; now it hears what is left (annex A.3).
@@ -98,6 +106,19 @@ func (n *Negotiation) Observe(msg Message) *policy.Service {
 	return service
 }
 
+// Begun reports whether the initial INVITE has been observed.
+func (n *Negotiation) Begun() bool { return n.initial.open }
+
+// Latest returns the last service information again, or nil if there has been none.
+func (n *Negotiation) Latest() *policy.Service {
+	if n.latest.offer == nil {
+		return nil
+	}
+	service := n.service(n.latest)
+	service.SeveralDialogs = n.several()
+	return service
+}
+
 func (n *Negotiation) answersInitial(msg Message) bool {
 	return msg.Method == Invite && msg.Status != 0 && msg.FromUE != n.initial.byUE && msg.CSeq == n.initial.cseq
 }
@@ -106,7 +127,8 @@ func (n *Negotiation) dialog(msg Message) *dialog {
 	if i := slices.IndexFunc(n.dialogs, func(d *dialog) bool { return d.tag == msg.Dialog }); i >= 0 {
 		return n.dialogs[i]
 	}
-	if n.confirmed || !n.answersInitial(msg) || msg.Dialog == "" || len(n.dialogs) >= maxDialogs && msg.Status < 200 {
+	noRoom := len(n.dialogs) >= maxDialogs && msg.Status < firstFinal
+	if n.confirmed || !n.answersInitial(msg) || msg.Dialog == "" || noRoom {
 		return nil
 	}
 	d := &dialog{tag: strings.Clone(msg.Dialog)}
@@ -126,8 +148,9 @@ func (n *Negotiation) request(d *dialog, msg Message) *policy.Service {
 	}
 	invite := d.exchange(msg.FromUE, Invite)
 	awaitsAnswer := invite.open && invite.offer != nil && invite.offerByUE != msg.FromUE && invite.answer == nil
+	mayAnswer := msg.Method == Prack || msg.Method == Ack
 	switch {
-	case msg.SDP != nil && awaitsAnswer && (msg.Method == Prack || msg.Method == Ack):
+	case msg.SDP != nil && awaitsAnswer && mayAnswer:
 		return n.answer(d, invite, msg.SDP)
 	case msg.Method == Invite:
 		d.before = d.agreed
@@ -142,7 +165,7 @@ func (n *Negotiation) response(d *dialog, msg Message) *policy.Service {
 	x := d.exchange(!msg.FromUE, msg.Method)
 	switch {
 	case x.cseq != msg.CSeq:
-	case msg.Status >= 300:
+	case msg.Status >= firstFailure:
 		undo := n.confirmed && msg.Method == Invite && x.answer != nil && d.before.answer != nil
 		*x = exchange{}
 		if undo { // a failed re-INVITE takes back an answer given in its 18x (RFC 3261 section 14.1)
@@ -153,7 +176,8 @@ func (n *Negotiation) response(d *dialog, msg Message) *policy.Service {
 	case x.offer == nil:
 		x.offer, x.offerByUE = msg.SDP, msg.FromUE
 		return n.preliminary(*x)
-	case x.offerByUE == x.byUE && (x.answer == nil || !slices.Equal(x.answer.streams, msg.SDP.streams)):
+	case x.offerByUE != x.byUE: // the responder repeats its own offer
+	case x.answer == nil || !x.answer.equal(msg.SDP):
 		return n.answer(d, x, msg.SDP)
 	}
 	return nil
@@ -184,35 +208,31 @@ func (n *Negotiation) several() bool {
 }
 
 func (n *Negotiation) preliminary(x exchange) *policy.Service {
-	if x.offer == nil || len(n.kinds) > 0 {
+	if x.offer == nil || len(n.told) > 0 {
 		return nil
 	}
 	return n.service(x)
 }
 
 func (n *Negotiation) service(x exchange) *policy.Service {
+	n.latest = x
 	s := &policy.Service{Preliminary: x.answer == nil}
 	for i := range x.offer.streams {
-		p := pair{offer: &x.offer.streams[i], offerByUE: x.offerByUE, wasTwoWay: n.twoWay&(1<<i) != 0}
+		p := pair{offer: &x.offer.streams[i], offerByUE: x.offerByUE}
 		if x.answer != nil {
 			p.answer = &stream{} // an answer with too few lines refuses the rest
 			if i < len(x.answer.streams) {
 				p.answer = &x.answer.streams[i]
 			}
 		}
-		m := p.component(i + 1)
-		if m.Status == enabled && x.answer != nil {
-			n.twoWay |= 1 << i
+		if i == len(n.told) {
+			n.told = append(n.told, history{})
 		}
-		s.Media = append(s.Media, m)
+		s.Media = append(s.Media, p.component(i+1, &n.told[i]))
 	}
 	// A component that is left out keeps its resources (TS 29.214 clause 5.3.16).
-	for i := len(s.Media); i < len(n.kinds); i++ {
-		s.Media = append(s.Media, policy.Media{Number: uint32(i + 1), Type: n.kinds[i], Status: removed})
-	}
-	n.kinds = n.kinds[:0]
-	for _, m := range s.Media {
-		n.kinds = append(n.kinds, m.Type)
+	for i := len(s.Media); i < len(n.told); i++ {
+		s.Media = append(s.Media, policy.Media{Number: uint32(i + 1), Type: n.told[i].kind, Status: removed})
 	}
 	return s
 }

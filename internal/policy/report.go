@@ -30,6 +30,20 @@ const (
 	NetLocNotAgreed                         // no NetLoc from a peer that has never reported a location, or our request refused
 )
 
+// BearerEvent is what a RAR says has happened to a bearer. The zero value is nothing.
+type BearerEvent uint8
+
+// The events of TS 29.214 clause 5.3.13, from the least grave.
+const (
+	BearerRecovered BearerEvent = iota + 1 // INDICATION_OF_RECOVERY_OF_BEARER
+	BearerLost                             // INDICATION_OF_LOSS_OF_BEARER: it may come back
+	BearerFailed                           // INDICATION_OF_FAILED_RESOURCES_ALLOCATION
+	BearerReleased                         // INDICATION_OF_RELEASE_OF_BEARER
+)
+
+// Components is a set of media components, with bit n for Media-Component-Number n.
+type Components uint64
+
 // Report is what the PCF said about a session.
 type Report struct {
 	Session SessionID
@@ -47,4 +61,10 @@ type Report struct {
 	// Probe and Won are set when Kind is Probed. Won is how much sooner than the ordinary report the location came.
 	Probe ProbeEvent
 	Won   time.Duration
+
+	// Lifetime is the Authorization-Lifetime of an AAA, or zero if the session needs no refresh.
+	Lifetime time.Duration
+	// Bearer concerns the components in Affected, or all of them if that is empty.
+	Bearer   BearerEvent
+	Affected Components
 }

@@ -10,7 +10,17 @@ type Request struct {
 	Emergency bool
 	// Service is the call's media. Without it the PCF reserves nothing, or keeps what it has reserved.
 	Service *Service
+	// WatchBearer subscribes to the loss, recovery, release and failure of the bearer. It has effect only in a first AAR.
+	WatchBearer bool
+	// Priority marks a call of the Multimedia Priority Service (TS 29.214 annex A.9).
+	Priority Priority
 }
+
+// Priority is a Reservation-Priority, from 1 to MaxPriority, the most urgent. Zero is an ordinary call.
+type Priority uint8
+
+// MaxPriority is PRIORITY-FIFTEEN.
+const MaxPriority Priority = 15
 
 // Service is the service information of an AAR (TS 29.214 annex A).
 type Service struct {
@@ -42,4 +52,6 @@ type Flow struct {
 	Number  uint32
 	RTCP    bool
 	Filters []string // Flow-Description: at most one for each direction
+	// Removed takes back a flow of an earlier AAR, which would stay if it were left out (TS 29.214 clause 5.3.18).
+	Removed bool
 }
