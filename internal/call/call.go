@@ -6,6 +6,7 @@ import (
 
 	"epsfb/internal/policy"
 	"epsfb/internal/radio"
+	"epsfb/internal/state"
 )
 
 // phase says how far a call has come. The values are stored, and compared by order.
@@ -35,7 +36,8 @@ type call struct {
 	branch          string // of the initial INVITE
 	cseq            uint32
 	forks           []fork
-	status          int // the final response to the initial INVITE
+	status          int  // the final response to the initial INVITE
+	responded       bool // to the initial INVITE, with any status
 	cancelled       bool
 	inviteFailed    bool          // an INVITE of the UE has failed, and its ACK may not carry PANI
 	failedCSeq      uint32        // the CSeq of that INVITE
@@ -62,8 +64,19 @@ type call struct {
 
 	askedAt, invitedAt, leftAt, rangAt Instant
 	// The deadlines. Zero is none.
-	openAt, holdUntil, seekUntil, expires Instant
-	timer                                 timerSlot
+	openAt          Instant // of an own session in proxy mode
+	authorizeAt     Instant // when the own session's AAR is sent again
+	bearerLostUntil Instant
+	holdUntil       Instant
+	seekUntil       Instant
+	expires         Instant
+	timer           timerSlot
+
+	slot      state.Slot // its record in the journal
+	changed   bool       // since that record was written
+	inherited bool       // from an earlier process
+	// awaitedCopy is the INVITE or PRACK that an earlier process held or had just sent, until it is seen again.
+	awaitedCopy Method
 }
 
 // newCall returns nil when the table is full.
@@ -72,12 +85,13 @@ func (m *Machine) newCall(emergency bool) *call {
 	if emergency {
 		limit += limit/10 + 1
 	}
-	if m.calls >= limit {
+	if len(m.calls) >= limit {
 		return nil
 	}
-	m.calls++
 	m.lastID++
-	return &call{id: m.lastID, outsideRollout: !m.rolledOut(m.lastID)}
+	c := &call{id: m.lastID, outsideRollout: !m.rolledOut(m.lastID)}
+	m.calls[c.id] = c
+	return c
 }
 
 func (m *Machine) forget(c *call) {
@@ -93,7 +107,9 @@ func (m *Machine) forget(c *call) {
 		m.act(Action{Kind: Forget, Call: c.id})
 	}
 	m.timers.set(c, 0)
-	m.calls--
+	delete(m.calls, c.id)
+	c.changed = false
+	m.journal.Drop(&c.slot)
 }
 
 func (m *Machine) dropSession(c *call, session policy.SessionID) {

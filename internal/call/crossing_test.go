@@ -190,6 +190,7 @@ func (w *town) scriptCalls() {
 
 // play runs the events in order of time. An event may add later ones.
 func (w *town) play() {
+	w.surely(w.now.add(time.Minute), 1, func() { w.m.WakeSome(w.now, 100) })
 	w.surely(w.now.add(time.Hour), 1, func() {})
 	for len(w.events) > 0 {
 		slices.SortStableFunc(w.events, func(a, b event) int { return int(a.at - b.at) })
@@ -207,7 +208,12 @@ func (w *town) play() {
 
 func newTown(t *testing.T, seed uint64) *town {
 	w := &town{world: &world{random: rand.New(rand.NewPCG(seed, 1))}, hidden: seed%2 == 0, legs: map[ID]*device{}}
-	w.network = newNetwork(t, func(r *Rules) { r.Probe = seed%4 < 2 })
+	probes := func(r *Rules) { r.Probe = seed%4 < 2 }
+	if w.network = newNetwork(t, probes); seed%101 == 0 {
+		n := newJournalled(t, probes)
+		w.network = n.network
+		w.surely(w.now, 4*time.Second, func() { n.crash(); n.m.SetLinked(n.now, true) })
+	}
 	for i := range 8 {
 		d := &device{address: netip.AddrFrom4([4]byte{10, 0, 0, byte(i + 1)}), number: fmt.Sprint("861390000000", i/2), cell: nrCell}
 		if d.cell.Cell.ID = radio.CellID(i); w.chance(50) {

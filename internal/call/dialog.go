@@ -20,6 +20,7 @@ const (
 // SIP decides on a message that is about to be forwarded, or on a final response that the proxy gave itself.
 func (m *Machine) SIP(now Instant, msg *Message) Decision {
 	m.now = now
+	m.wake(msg.CallID)
 	if msg.Method == REGISTER && msg.Opens() {
 		id := m.identityOfUE(msg)
 		m.accesses.remember(now, &id, msg.Access)
@@ -102,10 +103,17 @@ func (m *Machine) inherit(c, failed *call) {
 	for _, session := range c.sessions {
 		m.sessions[session] = c
 	}
+	m.markChanged(failed)
 }
 
 func (m *Machine) within(c *call, msg *Message, calleeTag string) Decision {
 	d := Decision{Call: c.id, Initial: msg.Status == 0 && c.inInitialTransaction(msg)}
+	if c.isAwaitedCopy(msg) {
+		c.awaitedCopy, d.Began = OtherMethod, msg.Method == INVITE
+		if d.Hold = m.waiting[c.id] == c; d.Hold {
+			return d
+		}
+	}
 	if msg.initialInvite() { // a retransmission
 		if d.Token = c.token(); msg.FromUE {
 			d.Stamp = m.inviteStamp(c)
@@ -154,6 +162,9 @@ func (m *Machine) advance(c *call, msg *Message, calleeTag string) {
 }
 
 func (m *Machine) inviteResponse(c *call, msg *Message, calleeTag string) {
+	if c.responded = true; c.awaitedCopy == INVITE {
+		c.awaitedCopy = OtherMethod
+	}
 	i := c.fork(calleeTag)
 	if i < 0 && calleeTag != "" && msg.Status < firstFailure {
 		if len(c.forks) == maxForks {

@@ -84,9 +84,9 @@ func (n *network) take(id ID, kind ActionKind) (taken []Action) {
 func (n *network) wantNothingLeft() {
 	n.t.Helper()
 	m := n.m
-	if m.calls+m.active+len(m.dialogs)+len(m.sessions)+len(m.closing)+len(m.seeking)+len(m.waiting)+len(m.timers) != 0 {
+	if len(m.calls)+len(m.owing)+m.active+len(m.dialogs)+len(m.sessions)+len(m.closing)+len(m.seeking)+len(m.waiting)+len(m.timers) != 0 {
 		n.t.Fatalf("left: %d calls, %d active, %d dialogs, %d sessions, %d clues, %d waiting, %d timers",
-			m.calls, m.active, len(m.dialogs), len(m.sessions), len(m.seeking), len(m.waiting), len(m.timers))
+			len(m.calls), m.active, len(m.dialogs), len(m.sessions), len(m.seeking), len(m.waiting), len(m.timers))
 	}
 }
 

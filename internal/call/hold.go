@@ -85,7 +85,9 @@ func (m *Machine) release(c *call, reason Reason) {
 func (m *Machine) unhold(c *call, reason Reason) Decision {
 	m.stopHolding(c)
 	if c.phase == held {
-		m.countHold(reason)
+		if !c.inherited { // its report may have come while no process ran
+			m.countHold(reason)
+		}
 		m.leave(c, reason)
 		return Decision{Call: c.id, Began: true, Initial: true, Stamp: m.inviteStamp(c), Token: c.token()}
 	}

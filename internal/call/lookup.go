@@ -85,9 +85,17 @@ func (m *Machine) siblings(key dialogKey) (n int) {
 	return n
 }
 
+// link keeps the INVITEs with one key newest first, in whatever order they are restored.
 func (m *Machine) link(c *call) {
-	c.sibling = m.dialogs[c.key]
-	m.dialogs[c.key] = c
+	newer := m.dialogs[c.key]
+	if newer == nil || newer.invitedAt <= c.invitedAt {
+		c.sibling, m.dialogs[c.key] = newer, c
+		return
+	}
+	for newer.sibling != nil && newer.sibling.invitedAt > c.invitedAt {
+		newer = newer.sibling
+	}
+	c.sibling, newer.sibling = newer.sibling, c
 }
 
 func (m *Machine) unlink(c *call) {

@@ -10,8 +10,11 @@
 //	stamp.go      what goes into P-Access-Network-Info
 //	dialog.go     how a call proceeds and ends
 //	own.go        the Rx sessions that epsfb opens itself
+//	bearer.go     how such a session gets and keeps a bearer
+//	token.go      the names of those sessions
 //	probe.go      when the location is asked for ahead of the media
 //	switches.go   when epsfb stands aside
+//	resume.go     how calls outlive the process; stored.go is their format
 package call
 
 import (
@@ -61,13 +64,14 @@ type Machine struct {
 	out   Output
 
 	lastID   ID
-	calls    int // remembered, with those that await their INVITE or have ended
+	calls    map[ID]*call // remembered, with those that await their INVITE or have ended
 	active   int
 	dialogs  map[dialogKey]*call
 	sessions map[policy.SessionID]*call
 	closing  map[policy.SessionID]*call // sessions between their STR and their STA
 	seeking  map[clue][]*call
 	waiting  map[ID]*call // with an INVITE or PRACK held
+	owing    map[ID]*call // with an AAR to send again
 	timers   timers
 	accesses accesses
 	relays   relays
@@ -77,12 +81,16 @@ type Machine struct {
 	bypass   bool
 	rollout  int
 	timeouts int // holds in a row that timed out
+
+	keeping
 }
 
 // New returns a Machine with no calls and no Rx link.
 func New(rules Rules) *Machine {
 	return &Machine{
 		rules:    rules,
+		calls:    map[ID]*call{},
+		owing:    map[ID]*call{},
 		dialogs:  map[dialogKey]*call{},
 		sessions: map[policy.SessionID]*call{},
 		seeking:  map[clue][]*call{},
@@ -98,10 +106,12 @@ func New(rules Rules) *Machine {
 func (m *Machine) Active() int { return m.active }
 
 // Remembered returns the number of calls that hold memory, with those that have just ended.
-func (m *Machine) Remembered() int { return m.calls }
+func (m *Machine) Remembered() int { return len(m.calls) }
 
-// Take appends what the Machine has produced to out, and forgets it.
+// Take appends what the Machine has produced to out, and forgets it. It first writes the calls that have changed to the
+// journal, so that no action is done that a crash would make the Machine forget.
 func (m *Machine) Take(out *Output) {
+	m.saveChanges()
 	out.Actions = append(out.Actions, m.out.Actions...)
 	out.Notes = append(out.Notes, m.out.Notes...)
 	m.out.Reset()

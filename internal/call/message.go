@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"epsfb/internal/media"
+	"epsfb/internal/policy"
 	"epsfb/internal/radio"
 	"epsfb/pani"
 )
@@ -92,6 +93,8 @@ type Message struct {
 	SessionExpires time.Duration      // of a 2xx
 	Token          string             // from epsfb's Route entry in a BYE
 	SDP            *media.Description // in client mode
+
+	Priority policy.Priority // by ReadPriority, in client mode
 
 	// The rest is read only where Opens is true.
 	UE        UE

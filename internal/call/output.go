@@ -7,7 +7,7 @@ import (
 	"epsfb/internal/radio"
 )
 
-// ID names a call within one process. IDs rise from 1; zero is no call.
+// ID names a call. IDs rise from 1, and go on rising in a process that resumes a journal. Zero is no call.
 type ID uint64
 
 // Decision is what to do with the SIP message just seen.
@@ -99,7 +99,7 @@ type Note struct {
 // News is what a report told for the first time, before the call was answered.
 type News uint8
 
-// The bits of News.
+// The bits of News. They are stored: only append.
 const (
 	NewAnswer News = 1 << iota // the AAA
 	NewNR
@@ -138,7 +138,7 @@ func (t Type) String() string { return [...]string{"other", "vonr", "eps_fallbac
 // Carrier is the kind of message that first took the 4G cell to the core.
 type Carrier uint8
 
-// The carriers.
+// The carriers. The values are stored: only append.
 const (
 	NoCarrier Carrier = iota
 	ByINVITE
@@ -157,7 +157,7 @@ func (c Carrier) String() string {
 // Reason says why an INVITE left.
 type Reason uint8
 
-// The reasons, from Located up to ReasonCount.
+// The reasons, from Located up to ReasonCount. The values are stored: only append.
 const (
 	Located Reason = iota + 1
 	TimedOut

@@ -3,6 +3,7 @@ package call
 import (
 	"net/netip"
 	"slices"
+	"time"
 
 	"epsfb/internal/media"
 	"epsfb/internal/policy"
@@ -15,8 +16,8 @@ const (
 	statusNoResources = 500
 )
 
-// ownSession is the Rx session that epsfb holds for a call: the only one in client mode, and in proxy mode one without
-// media, which reserves no bearer.
+// ownSession is the Rx session that epsfb holds for a call. In client mode it is the call's only one. In proxy mode it has
+// no media, and reserves no bearer.
 type ownSession struct {
 	token        string
 	id           policy.SessionID // set once an AAR has left
@@ -27,7 +28,15 @@ type ownSession struct {
 
 	serviceURN  string
 	application string
+	priority    policy.Priority
 	media       media.Negotiation
+
+	awaitsAnswer bool          // an AAR has left, and no AAA has come since
+	owesAAR      bool          // one was lost, and is to be sent again
+	losses       uint8         // AARs lost in a row
+	lifetime     time.Duration // Authorization-Lifetime, or zero
+	audioAlone   bool          // the PCF has refused the latest media as a whole
+	modified     bool          // the media have changed since the call was set up
 }
 
 func (c *call) ownIsLive() bool { return c.own != nil && c.own.live }
@@ -51,7 +60,7 @@ func (m *Machine) prepareOwn(c *call, msg *Message) {
 	if uselessInProxyMode && !m.rules.Client {
 		return
 	}
-	c.own = &ownSession{serviceURN: msg.ServiceURN, application: msg.Application}
+	c.own = &ownSession{serviceURN: msg.ServiceURN, application: msg.Application, priority: msg.Priority}
 	if m.rules.Client || !m.rules.Probe { // a probe is over long before the BYE
 		c.own.token = m.newToken(c)
 	}
@@ -85,12 +94,14 @@ func (m *Machine) authorize(c *call, service *policy.Service, askAgain bool) {
 	own := c.own
 	first := !own.live
 	request := &policy.Request{Binding: c.ue.binding(), ServiceURN: own.serviceURN, Service: service}
+	request.WatchBearer, request.Priority = m.rules.Client, own.priority
 	if !m.rules.Client {
 		// The P-CSCF's AAR will carry it, and a PCF may refuse the second session with one (5064).
 		request.Binding.ICID = ""
 	}
 	if service != nil {
 		service.Application = own.application
+		m.cancelResend(c)
 	}
 	switch {
 	case m.untouched(c):
@@ -104,7 +115,7 @@ func (m *Machine) authorize(c *call, service *policy.Service, askAgain bool) {
 		own.id = m.sessionID(own.token)
 		m.sessions[own.id] = c
 	}
-	own.live = true
+	own.live, own.awaitsAnswer = true, true
 	m.act(Action{Kind: Authorize, Call: c.id, Session: own.id, Request: request})
 	m.requested(c, Note{First: first, Own: true, Asked: request.Subscribe})
 }
@@ -112,33 +123,58 @@ func (m *Machine) authorize(c *call, service *policy.Service, askAgain bool) {
 // followMedia sends the AAR that an offer or answer calls for.
 func (m *Machine) followMedia(c *call, msg *Message, calleeTag string) {
 	method, ok := msg.Method.negotiates()
-	if !ok || !m.rules.Client || c.own == nil || c.phase == ended {
+	if !ok || !m.rules.Client || !c.ownHasMedia() || c.phase == ended {
 		return
 	}
+	c.own.priority = max(c.own.priority, msg.Priority)
 	service := c.own.media.Observe(media.Message{
 		FromUE: msg.FromUE, Method: method, Status: msg.Status, CSeq: msg.CSeq, Dialog: calleeTag, SDP: msg.SDP,
 	})
 	if service != nil {
+		c.own.audioAlone, c.own.modified = false, c.phase == answered && !c.setsUp(msg)
 		m.authorize(c, service, c.place.wantsLTECell())
 	}
 }
 
-// ownReported handles what only concerns a session of our own, and reports whether the call goes on.
+// setsUp reports whether msg is a response to the initial INVITE or the ACK for it.
+func (c *call) setsUp(msg *Message) bool {
+	isCallers := msg.ueAsked() != c.key.terminating
+	return isCallers && msg.CSeq == c.cseq
+}
+
+// ownReported handles what only concerns a session of our own. It returns false if nothing more is to be made of r,
+// because the call has ended or the request is being tried in another form.
 func (m *Machine) ownReported(c *call, r *policy.Report) bool {
-	if r.Kind == policy.Aborted || r.First && (r.Kind == policy.Refused || r.Kind == policy.Lost) {
+	failed := r.Kind == policy.Refused || r.Kind == policy.Lost
+	neverOpened := failed && r.First
+	if neverOpened || r.Kind == policy.Aborted {
 		c.own.live = false
 	}
-	refused := r.Kind == policy.Refused && m.rules.RejectRefused && !c.emergency && c.phase < answered
-	if !m.rules.Client || c.phase == ended || r.Kind != policy.Aborted && !refused {
+	m.planNextAAR(c, r)
+	if !m.rules.Client {
 		return true
 	}
-	if c.phase == held {
+	if r.Kind == policy.Refused && m.askForAudioAlone(c) {
+		return false
+	}
+	refused := r.Kind == policy.Refused && m.rules.RejectRefused && !c.emergency && c.phase < answered
+	if refused || r.Kind == policy.Aborted || m.bearerIsGone(c, r) {
+		m.abandon(c)
+		return false
+	}
+	return true
+}
+
+// abandon ends a call that has no bearer (TS 24.229 clause 5.2.8.1).
+func (m *Machine) abandon(c *call) {
+	ringsHere := c.key.terminating && c.phase == proceeding
+	if c.phase == held || ringsHere {
 		c.status = statusNoResources
-	} else {
+	}
+	if c.phase != held {
 		m.act(Action{Kind: HangUp, Call: c.id})
 	}
 	m.end(c)
-	return false
 }
 
 // askAgain asks at once for the 4G cell when the PCF has told of the fallback without one.
@@ -169,7 +205,8 @@ func (m *Machine) askAgain(c *call, r *policy.Report, knewOfFallback bool) {
 }
 
 func (m *Machine) closeOwn(c *call) {
-	c.openAt = 0
+	c.openAt, c.authorizeAt, c.bearerLostUntil = 0, 0, 0
+	delete(m.owing, c.id)
 	if c.own == nil {
 		return
 	}

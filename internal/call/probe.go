@@ -8,6 +8,7 @@ import (
 
 // probeState says how far a call's latest probe has come. The Rx agent runs the probe; the rules say when one is worth
 // sending and when the call no longer needs it.
+// The values are stored: only append.
 type probeState uint8
 
 const (
@@ -85,6 +86,7 @@ func (m *Machine) probeProgressed(c *call, r *policy.Report) {
 		note.Call = c.id
 		if r.Probe.IsOutcome() {
 			m.forgetProbe(c)
+			m.markChanged(c)
 		}
 	}
 	m.out.Notes = append(m.out.Notes, note)

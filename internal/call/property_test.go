@@ -10,6 +10,7 @@ import (
 
 	"epsfb/internal/policy"
 	"epsfb/internal/radio"
+	"epsfb/internal/state/statetest"
 	"epsfb/pani"
 )
 
@@ -39,6 +40,7 @@ type world struct {
 	events   []event
 	subjects map[ID]*subject
 	located  int
+	written  map[ID][]byte // the calls' records, if there is a journal
 }
 
 // maybe schedules do between from and from+spread. It is sometimes lost and sometimes repeated.
@@ -76,6 +78,9 @@ func (w *world) depart(s *subject, stamp Stamp) {
 
 // settle plays the proxy and the Rx agent for the Machine's actions.
 func (w *world) settle() {
+	if w.written != nil {
+		wantJournalUpToDate(w.t, w.m, w.written)
+	}
 	w.m.Take(&w.out)
 	for _, a := range w.out.Actions {
 		switch s := w.subjects[a.Call]; a.Kind {
@@ -91,11 +96,16 @@ func (w *world) settle() {
 		case Reject:
 			s.parked = false
 		case Authorize:
+			if w.m.rules.Probe {
+				continue // crossing_test.go plays the PCF for probes
+			}
 			if s.own = a.Session; s.strs > 0 {
 				w.t.Fatalf("%s: AAR after STR", s.callID)
 			}
 		case Terminate:
-			s.strs++
+			if !w.m.rules.Probe {
+				s.strs++
+			}
 		default:
 		}
 	}
@@ -105,7 +115,8 @@ func (w *world) settle() {
 func (w *world) script(s *subject, start Instant) {
 	const ms = time.Millisecond
 	emergency := w.random.IntN(8) == 0
-	s.edit = func(m *Message) { m.Emergency = emergency }
+	withVideo := s.withVideo().edit
+	s.edit = func(m *Message) { withVideo(m); m.Emergency = emergency }
 	w.surely(start, 100*ms, func() {
 		d := s.invite()
 		w.subjects[s.id], s.parked, s.deadline = s, d.Hold, w.now.add(w.m.rules.Timeout)
@@ -216,6 +227,10 @@ func TestRulesHoldThroughRandomOrdersLossesAndDuplicates(t *testing.T) {
 			w.network = newNetwork(t, func(r *Rules) {
 				r.Client, r.PRACKWait = seed%3 == 0, time.Duration(seed%2)*200*time.Millisecond
 			})
+			if seed%100 < 2 {
+				w.m.journal, w.written = statetest.New(t).Journal, map[ID][]byte{}
+				w.m.rules.Probe = seed%200 < 2 && !w.m.rules.Client
+			}
 			if w.run(); w.located == 0 {
 				t.Error("no message carried a location, so nothing was checked")
 			}

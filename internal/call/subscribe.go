@@ -14,6 +14,7 @@ const maxSessions = 16
 // Authorizing returns what to add to an AAR of the P-CSCF.
 func (m *Machine) Authorizing(now Instant, a *policy.Authorization) policy.Subscription {
 	m.now = now
+	m.wake(string(a.Session))
 	c := m.sessions[a.Session]
 	if c == nil && a.First && !m.bypass {
 		c = m.bind(a)
@@ -29,7 +30,7 @@ func (m *Machine) Authorizing(now Instant, a *policy.Authorization) policy.Subsc
 		if c.phase != awaitingInvite || !a.Callee {
 			ask.Probe = m.probeFor(c)
 		}
-	case a.First && a.AsksLocation:
+	case a.First && a.AsksLocation && !a.OtherMedia:
 		// Audio may come later, when EPS_FALLBACK can no longer be added (TS 29.214 clause 5.3.13).
 		ask = m.subscription(c)
 	case !a.First:
@@ -89,6 +90,7 @@ func (m *Machine) bind(a *policy.Authorization) *call {
 // SessionEnded hears that the P-CSCF's session is over. A held INVITE stays held, since its CANCEL is on the way.
 func (m *Machine) SessionEnded(now Instant, session policy.SessionID) {
 	m.now = now
+	m.wake(string(session))
 	c := m.sessions[session]
 	if c == nil {
 		return
@@ -112,6 +114,7 @@ func (m *Machine) SessionEnded(now Instant, session policy.SessionID) {
 // Released hears the location in the STA of a session that has ended. The BYE that a P-CSCF holds for it carries it.
 func (m *Machine) Released(now Instant, r *policy.Report) {
 	m.now = now
+	m.wake(string(r.Session))
 	c := m.closing[r.Session]
 	if c == nil || !r.Location.Known() {
 		return
@@ -129,6 +132,7 @@ func (m *Machine) Reported(now Instant, r *policy.Report) {
 	if r.Location.Known() {
 		m.timeouts = 0
 	}
+	m.wake(string(r.Session))
 	c := m.sessions[r.Session]
 	if r.Kind == policy.Probed {
 		m.probeProgressed(c, r)

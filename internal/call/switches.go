@@ -8,7 +8,9 @@ const maxTimeouts = 20
 // SetLinked says whether any PCF can be reached.
 func (m *Machine) SetLinked(now Instant, linked bool) {
 	m.now, m.linked = now, linked
-	if !linked {
+	if linked {
+		m.resendOwed()
+	} else {
 		m.releaseAll(NoLink)
 	}
 }

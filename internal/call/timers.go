@@ -54,9 +54,15 @@ func (m *Machine) secondAfter(d time.Duration) Instant {
 	return Instant(time.Duration(m.now.add(d + time.Second - 1)).Truncate(time.Second))
 }
 
+// schedule follows every step that may have changed c.
 func (m *Machine) schedule(c *call) {
+	m.markChanged(c)
+	m.setTimer(c)
+}
+
+func (m *Machine) setTimer(c *call) {
 	due := c.expires
-	for _, t := range [...]Instant{c.openAt, c.holdUntil, c.seekUntil} {
+	for _, t := range [...]Instant{c.openAt, c.authorizeAt, c.bearerLostUntil, c.holdUntil, c.seekUntil} {
 		if t != 0 && t < due {
 			due = t
 		}
@@ -85,10 +91,16 @@ func (m *Machine) Tick(now Instant) {
 		switch {
 		case due(c.openAt):
 			m.openOwn(c)
+		case due(c.bearerLostUntil):
+			m.abandon(c)
+		case due(c.authorizeAt):
+			m.authorizeAgain(c)
 		case due(c.holdUntil):
 			m.release(c, TimedOut)
 		case due(c.seekUntil):
 			m.stopSeeking(c)
+			m.setTimer(c) // its record has this deadline, and needs no new writing
+			continue
 		case c.phase == awaitingInvite || c.phase == ended:
 			m.forget(c)
 			continue

@@ -35,17 +35,31 @@ func (e *engine) read(m *sipfwd.Message, s *scratch) {
 	if msg.Method == call.BYE {
 		msg.Token = m.Token()
 	}
-	if e.client && msg.Method.Negotiates() && len(m.Body()) > 0 {
-		var err error
-		if msg.SDP, err = media.Parse(m.Header("Content-Type"), m.Body()); err != nil {
-			e.observer.unreadableBody(err)
-		}
+	if e.client && msg.Method.Negotiates() {
+		e.readService(m, msg)
 	}
 	if msg.Opens() {
 		s.readUE(m, e.writer.TrustPCSCF)
 	}
 	if msg.Opens() && msg.Method == call.INVITE {
 		e.readInvite(m, msg)
+	}
+}
+
+// readService reads what goes into the AARs of client mode.
+func (e *engine) readService(m *sipfwd.Message, msg *call.Message) {
+	// The core grants priority in a response. The P-CSCF checks a UE's claim only in its initial request.
+	if msg.Opens() || !msg.FromUE {
+		for line := range m.Headers("Resource-Priority") {
+			msg.ReadPriority(line)
+		}
+	}
+	if len(m.Body()) == 0 || media.IsEarlySession(m.Header("Content-Disposition")) {
+		return
+	}
+	var err error
+	if msg.SDP, err = media.Parse(m.Header("Content-Type"), m.Body()); err != nil {
+		e.observer.unreadableBody(err)
 	}
 }
 
