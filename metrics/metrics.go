@@ -19,6 +19,7 @@ import (
 type Metrics struct {
 	registry *prometheus.Registry
 	calls    callSeries
+	inside   insideSeries
 }
 
 // New returns metrics at zero. It calls snapshot once for each scrape.
@@ -34,7 +35,7 @@ func New(snapshot func() status.Snapshot) *Metrics {
 		Name: "epsfb_build_info", Help: "Always 1. The labels name the build.",
 		ConstLabels: prometheus.Labels{"version": version.String(), "goversion": runtime.Version()},
 	}).Set(1)
-	return &Metrics{registry: registry, calls: newCallSeries(with)}
+	return &Metrics{registry: registry, calls: newCallSeries(with), inside: newInsideSeries(with)}
 }
 
 // Handler serves the metrics.

@@ -70,6 +70,10 @@ type Options struct {
 	// An emergency session has EmergencyCalledStationID in place of the first.
 	CalledStationID, EmergencyCalledStationID, IPDomainID string
 
+	// OnHandled, if set, is told how long each message took, from being read until it was passed on or answered.
+	// It is called on the reader with no lock held, and must not block.
+	OnHandled func(inside time.Duration)
+
 	// Watchdog is Tw of RFC 3539: 30 s.
 	Watchdog time.Duration
 	// ConnectTimeout bounds connecting, and then the capabilities exchange: 5 s.

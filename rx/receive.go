@@ -13,6 +13,10 @@ import (
 func (l *link) Receive(m diameter.Message) {
 	a := l.agent
 	a.counters.received[kindOf(m)].Add(1)
+	if handled := a.opts.OnHandled; handled != nil {
+		read := a.now()
+		defer func() { handled(a.now() - read) }()
+	}
 	defer func() {
 		if a.panicked(recover()) && m.IsRequest() {
 			l.send(a.node.Answer(m, diam.UnableToComply))

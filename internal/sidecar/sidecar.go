@@ -100,17 +100,17 @@ func (s *Sidecar) open(cfg config.Config, process Process) (err error) {
 	if s.cells, err = openCells(cfg.CellMap, <-handedOver, s.keeper, s.warnOfChangedConfig); err != nil {
 		return err
 	}
+	s.observer = newObserver(s)
 	sipOptions := cfg.SIP.Options()
-	sipOptions.Logger = s.log.Named("sip")
+	sipOptions.Logger, sipOptions.OnHandled = s.log.Named("sip"), s.observer.metrics.ObserveSIP
 	if s.proxy, err = sipfwd.Listen(sipOptions); err != nil {
 		return fmt.Errorf("sip: %w", err)
 	}
 	rxOptions := cfg.Rx.Options
-	rxOptions.Logger = s.log.Named("rx")
+	rxOptions.Logger, rxOptions.OnHandled = s.log.Named("rx"), s.observer.metrics.ObserveRx
 	if s.agent, err = rx.Listen(rxOptions); err != nil {
 		return fmt.Errorf("rx: %w", err)
 	}
-	s.observer = newObserver(s)
 	s.engine = newEngine(s, cfg)
 	s.parts = []state.Part{reopened(func() { _ = s.proxy.Close() }), reopened(func() { _ = s.agent.Shutdown(context.Background()) })}
 	s.restoreSwitches(cfg)

@@ -107,11 +107,13 @@ func mapHealth(b *builder) {
 
 func sidecars(b *builder) {
 	b.WithRow(dashboard.NewRowBuilder("Sidecars"))
-	b.WithPanel(graph(8, "Calls and Rx sessions", "Both should follow the traffic. One that only grows is not being ended.", units.Short,
+	b.WithPanel(graph(6, "Calls and Rx sessions", "Both should follow the traffic. One that only grows is not being ended.", units.Short,
 		query{"calls", "sum(" + series("epsfb_calls_active") + ")"},
 		query{"Rx sessions", "sum(" + series("epsfb_rx_sessions_active") + ")"}))
-	b.WithPanel(graph(8, "Share of calls acted on", "The roll-out share, or 0 in bypass.", units.PercentUnit,
+	b.WithPanel(graph(6, "Share of calls acted on", "The roll-out share, or 0 in bypass.", units.PercentUnit,
 		query{"{{instance}}", series("epsfb_rollout_ratio") + " * (1 - " + series("epsfb_bypass") + ")"}).Max(1))
-	b.WithPanel(stacked(8, "SIP errors", "Faults on both SIP listeners.",
+	b.WithPanel(graph(6, "Time inside epsfb", "From a message's arrival until it is sent on, held or answered. If calls are slow and this is not, the delay is a peer's.",
+		units.Seconds, query{"{{protocol}} p95", perStep.p95("protocol", "epsfb_message_inside_seconds")}))
+	b.WithPanel(stacked(6, "SIP errors", "Faults on both SIP listeners.",
 		query{"{{kind}}", perStep.rate("kind", "epsfb_sip_errors_total")}))
 }
