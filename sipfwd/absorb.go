@@ -59,7 +59,7 @@ func (tx *transaction) absorbCancel(m *Message) (absorbed bool) {
 		firstCancel = tx.state == sent && !tx.cancelled
 		if absorbed = tx.state != idle && tx.state != proceeding; absorbed {
 			tx.sendTrying(nil)
-			tx.proxy.answer(m, statusOK)
+			defer tx.proxy.answer(m, statusOK) // once the journal has the cancellation
 		}
 		return tx.cancel(m.Header("Reason"))
 	})
@@ -76,6 +76,7 @@ func (tx *transaction) cancel(reason string) followUp {
 		return tx.conclude(statusRequestTerminated)
 	case sent, proceeding:
 		tx.cancelled, tx.cancelReason = true, strings.Clone(reason)
+		tx.save()
 	default:
 	}
 	return nil
@@ -97,7 +98,9 @@ func (tx *transaction) absorbResponse(m *Message) (absorbed bool) {
 				tx.end()
 			}
 		default:
-			tx.end()
+			if tx.end(); m.has(statusNoSuchDialog) {
+				then = tx.onGone
+			}
 		}
 		return then
 	})
@@ -132,6 +135,7 @@ func (tx *transaction) proceed(m *Message) (then followUp, absorbed bool) {
 	case tx.state == sent:
 		tx.setState(proceeding)
 		tx.waitFor(transactionLife * tx.proxy.opts.T1)
+		tx.save()
 	}
 	return then, trying && tx.sentTrying
 }

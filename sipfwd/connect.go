@@ -1,6 +1,7 @@
 package sipfwd
 
 import (
+	"bytes"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -49,7 +50,8 @@ func (l *listener) admit(conn net.Conn, t transport) bool {
 		p.note(faultConnectionLimit, l.side, errTooManyConnections)
 		return false
 	}
-	return p.spawn(func() {
+	key := streamKey{transport: t, remote: remote}
+	spawned := p.spawn(func() {
 		defer l.streams.accepted.Add(-1)
 		if t == tlsTCP {
 			var err error
@@ -58,10 +60,36 @@ func (l *listener) admit(conn net.Conn, t transport) bool {
 				return
 			}
 		}
-		s := &stream{key: streamKey{transport: t, remote: remote}, out: l.newOutbox(conn)}
-		l.streams.add(s)
-		l.serve(s, conn)
+		l.serve(l.adopt(key, conn))
 	})
+	if !spawned && t == tcp && p.isPaused() {
+		p.parking.park(l.adopt(key, conn))
+		return true
+	}
+	return spawned
+}
+
+// adopt makes an accepted connection the way back to its peer.
+func (l *listener) adopt(key streamKey, conn net.Conn) parkedStream {
+	s := &stream{key: key, out: l.newOutbox(conn)}
+	l.streams.add(s)
+	return parkedStream{stream: s, side: l.side, conn: conn}
+}
+
+// readOn serves a connection that a handover has brought.
+func (l *listener) readOn(s parkedStream) {
+	count := &l.streams.accepted
+	if s.dialled {
+		count = &l.streams.dialled
+	}
+	count.Add(1)
+	spawned := l.proxy.spawn(func() {
+		defer count.Add(-1)
+		l.serve(s)
+	})
+	if !spawned {
+		l.proxy.parking.park(s)
+	}
 }
 
 func (l *listener) handshake(conn *tls.Conn) (net.Conn, error) {
@@ -118,7 +146,7 @@ func (l *listener) dial(s *stream) {
 		l.proxy.undelivered(l.side, pkt, err)
 	}
 	if conn != nil {
-		l.serve(s, conn)
+		l.serve(parkedStream{stream: s, side: l.side, conn: conn, dialled: true})
 	}
 }
 
@@ -126,50 +154,74 @@ func (l *listener) newOutbox(conn net.Conn) *outbox.Outbox {
 	return outbox.New(conn, outbox.Options{MaxBytes: withReserve(maxBacklog, true), WriteTimeout: l.proxy.opts.MessageTimeout})
 }
 
-// serve reads a connection until it ends, and then closes it.
-func (l *listener) serve(s *stream, conn net.Conn) {
-	p := l.proxy
-	defer l.closeStream(s)
-	defer l.streams.remove(s)
-	defer context.AfterFunc(p.ctx, func() { _ = conn.SetReadDeadline(time.Now()) })()
+// serve reads a connection until it ends, and then closes it. A pause parks it instead.
+func (l *listener) serve(s parkedStream) {
+	parked := false
+	defer func() {
+		if !parked {
+			l.closeStream(s.stream)
+		}
+	}()
+	defer context.AfterFunc(l.proxy.ctx, func() { _ = s.conn.SetReadDeadline(time.Now()) })()
+	framer := sipmsg.NewFramer(l.proxy.opts.MaxMessageSize)
+	if parked = l.readMessages(s, framer) && l.proxy.isPaused() && !s.closed.Load(); parked {
+		s.unread = framer.Unread()
+		l.proxy.parking.park(s)
+	}
+}
 
-	from := source{l.side, s.key.transport, s.key.remote}
-	framer := sipmsg.NewFramer(p.opts.MaxMessageSize)
-	m, in := new(Message), quickio.Reader(conn)
+// readMessages reports false if the stream has lost its framing.
+func (l *listener) readMessages(s parkedStream, framer *sipmsg.Framer) (framed bool) {
+	p, from := l.proxy, source{l.side, s.key.transport, s.key.remote}
+	m, in, inherited := new(Message), quickio.Reader(s.conn), bytes.NewReader(s.unread)
 	in.Watch()
+	var gauge backlogGauge
 	var due time.Time // of the message that is arriving
 	for {
 		raw, ping, err := framer.Next()
 		switch {
 		case err != nil:
 			p.receive(m, from, raw, err)
-			l.streams.remove(s)
-			_ = conn.SetReadDeadline(time.Now().Add(lingerTime))
-			_, _ = io.Copy(io.Discard, conn)
-			return
+			l.streams.remove(s.stream)
+			if s.conn.SetReadDeadline(time.Now().Add(lingerTime)) == nil && p.ctx.Err() == nil {
+				_, _ = io.Copy(io.Discard, s.conn)
+			}
+			return false
 		case raw != nil:
 			due = time.Time{}
+			p.noteArrival(m, &gauge, in.Arrival())
 			p.receive(m, from, raw, nil)
 			p.noteHandled(m)
 		case ping:
 			_ = s.out.Send([]byte("\r\n")) // a broken connection shows on the next read
+		case inherited.Len() > 0:
+			_ = framer.Fill(inherited) // which cannot fail while there are bytes
 		default:
 			if framer.Partial() && due.IsZero() {
 				due = time.Now().Add(p.opts.MessageTimeout)
 			}
-			if !l.fill(framer, s, conn, in, due) {
-				return
+			if !l.fill(framer, s.stream, s.conn, in, due) {
+				return true
 			}
-			m.arrived = in.Arrival().At
 		}
 	}
 }
 
+// closeStream lets what is queued leave first, but a pause does not wait for that.
 func (l *listener) closeStream(s *stream) {
+	l.streams.remove(s)
 	if err := s.out.Err(); errors.Is(err, outbox.ErrFull) || errors.Is(err, os.ErrDeadlineExceeded) {
 		l.proxy.note(faultSlowPeer, l.side, err)
 	}
-	s.out.Close()
+	closed := make(chan struct{})
+	go func() {
+		s.out.Close()
+		close(closed)
+	}()
+	select {
+	case <-closed:
+	case <-l.proxy.paused.Done():
+	}
 }
 
 // fill waits for more bytes: until due if that is set, else until the connection has been idle both ways for too long.
@@ -185,6 +237,9 @@ func (l *listener) fill(framer *sipmsg.Framer, s *stream, conn net.Conn, in io.R
 		}
 		if err := framer.Fill(in); !errors.Is(err, os.ErrDeadlineExceeded) {
 			return err == nil
+		}
+		if p.ctx.Err() != nil {
+			return false
 		}
 		if !due.IsZero() {
 			p.note(faultSlowPeer, l.side, errSlowPeer)

@@ -65,7 +65,7 @@ func isOwnLimit(err error) bool { return errors.Is(err, errTooManyConnections) }
 // undelivered finds another way for a message that could not leave by a side, or answers it (RFC 3261 section 16.9).
 func (p *Proxy) undelivered(side Side, pkt packet, err error) {
 	defer p.contain()
-	if p.ctx.Err() != nil || pkt.isOutdated() {
+	if pkt.isOutdated() || p.strand(side, pkt) || p.ctx.Err() != nil {
 		return
 	}
 	l := p.sides[side]

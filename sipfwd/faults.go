@@ -36,6 +36,7 @@ const (
 	faultSocket
 	faultSendDropped
 	faultUnavailable
+	faultOverloaded
 	faultPanic
 	faultCount
 )
@@ -58,6 +59,7 @@ var faultNames = [faultCount]string{
 	faultSocket:          "socket",
 	faultSendDropped:     "send_dropped",
 	faultUnavailable:     "unavailable",
+	faultOverloaded:      "overloaded",
 	faultPanic:           "panic",
 }
 

@@ -88,7 +88,12 @@ func (p *Proxy) receiveRequest(m *Message) {
 	case p.isPing(m):
 		p.answer(m, p.pingStatus())
 	case p.countHop(m):
-		m.emergency = p.isEmergency(m)
+		if m.emergency = p.isEmergency(m); p.shedder.refuses(m) {
+			m.note(faultOverloaded, m.from.side, nil)
+			// Without Retry-After it speaks for this call only, so calls in progress are not sent around too.
+			p.answer(m, statusServiceUnavailable.because("Overloaded"))
+			return
+		}
 		p.handleRequest(m)
 	}
 }
@@ -182,6 +187,8 @@ func (l *listener) needsTransaction(pkt *packet) bool {
 	switch {
 	case pkt.arrivedBy.isStream() && mayGoByUDP: // its sender does not repeat it
 		return true
+	case pkt.arrivedBy.isStream() && pkt.invite && l.proxy.journal.On(): // a crash could lose it in our buffer
+		return true
 	case pkt.pinned:
 		return false
 	case pkt.to.isName(), pkt.large: // it may have to take another way
@@ -253,6 +260,8 @@ func (p *Proxy) forwardResponse(m *Message, back hop) {
 	}
 	if accepted {
 		in.pins.delete(m.id)
+	} else if !m.isProvisional() && m.method != "CANCEL" {
+		in.pins.shorten(m.id, transactionLife*p.opts.T1)
 	}
 	p.sides[in.side.other()].respond(back, m.wire())
 }

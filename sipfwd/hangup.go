@@ -2,9 +2,6 @@ package sipfwd
 
 import (
 	"fmt"
-	"slices"
-	"sync"
-	"sync/atomic"
 	"time"
 
 	"epsfb/internal/wire/sipmsg"
@@ -134,19 +131,57 @@ func (p *Proxy) repeatInvite(method string, d *Dialog, caller, callee party, inv
 // sendBye sends the BYE that leaves by a side, in the name of the party on the other.
 func (p *Proxy) sendBye(d *Dialog, side Side, from, to party) {
 	from.cseq++
+	if m, next, ok := p.dialogRequest("BYE", d, side, from, to); ok {
+		defer messages.Put(m)
+		p.originate(m, next)
+	}
+}
+
+// Ask finds out whether the party on one side still has an answered call, whose BYE may have gone around the proxy. It
+// calls gone, with no lock held, if that party says 481, and does nothing after any other outcome.
+//
+// The question is an OPTIONS in the other party's name. Its CSeq is 0, so it cannot disturb that party's sequence: a
+// user agent that has the dialog at worst answers 500 (RFC 3261 section 12.2.2).
+func (p *Proxy) Ask(d *Dialog, side Side, gone func()) {
+	if d == nil {
+		return
+	}
+	d.mu.Lock()
+	up, from, to := d.state == answered || d.state == acknowledged, d.caller, d.callee
+	d.mu.Unlock()
+	if !up {
+		return
+	}
+	if side == d.side {
+		from, to = to, from
+	}
+	from.cseq = 0
+	m, next, ok := p.dialogRequest("OPTIONS", d, side, from, to)
+	if !ok {
+		return
+	}
+	defer messages.Put(m)
+	tx := p.newTransaction(m, hop{})
+	tx.onGone = gone
+	tx.launch(p.sides[side].pack(m, next))
+}
+
+// dialogRequest returns a request of a confirmed dialog, in a Message from the pool, and its next hop.
+func (p *Proxy) dialogRequest(method string, d *Dialog, side Side, from, to party) (m *Message, next hop, ok bool) {
 	if to.target == "" {
 		to.target, _ = sipmsg.SplitAddress(to.address)
 	}
-	m := p.ownRequest("BYE", d, side, from, to)
-	defer messages.Put(m)
-	m.id, m.onOurRoute = hashID(append(slices.Clone(d.id[:]), byte(side))), true
+	m = p.ownRequest(method, d, side, from, to)
+	// The time keeps a user agent from taking a second question for a copy of the first.
+	m.id, m.onOurRoute = hashID(fmt.Append(nil, d.id, side, method, time.Now().UnixNano())), true
 	next, err := p.sides[side].route(m)
 	if err != nil {
 		m.note(faultNoRoute, side, err)
-		return
+		messages.Put(m)
+		return nil, hop{}, false
 	}
 	m.pushVia(p.sides[side], next.transport)
-	p.originate(m, next)
+	return m, next, true
 }
 
 // ownRequest returns a request, still without Via, in a Message from the pool.
@@ -155,91 +190,10 @@ func (p *Proxy) ownRequest(method string, d *Dialog, side Side, from, to party) 
 	if to.route != "" {
 		b = fmt.Appendf(b, "Route: %s\r\n", to.route)
 	}
-	b = fmt.Appendf(b, "From: %s\r\nTo: %s\r\nCall-ID: %s\r\nCSeq: %d %s\r\nReason: %s\r\nContent-Length: 0\r\n\r\n",
-		from.address, to.address, d.callID, from.cseq, method, hangUpReason)
+	if method != "OPTIONS" {
+		b = fmt.Appendf(b, "Reason: %s\r\n", hangUpReason)
+	}
+	b = fmt.Appendf(b, "From: %s\r\nTo: %s\r\nCall-ID: %s\r\nCSeq: %d %s\r\nContent-Length: 0\r\n\r\n",
+		from.address, to.address, d.callID, from.cseq, method)
 	return p.reload(source{side: side.other()}, b)
-}
-
-// endingTable holds the calls that HangUp cannot finish at once, by Call-ID. The proxy observes those itself, so that
-// the Handler may forget them.
-type endingTable struct {
-	size     atomic.Int64
-	mu       sync.Mutex
-	byCallID map[string][]*ending
-}
-
-type ending struct {
-	dialog   *Dialog
-	timer    *time.Timer
-	answered bool
-}
-
-func (t *endingTable) find(d *Dialog) int {
-	return slices.IndexFunc(t.byCallID[d.callID], func(e *ending) bool { return e.dialog == d })
-}
-
-func (t *endingTable) add(p *Proxy, d *Dialog) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.find(d) >= 0 || p.ctx.Err() != nil {
-		return
-	}
-	if t.size.Load() >= int64(p.opts.MaxTransactions) {
-		p.note(faultTableFull, d.side, nil)
-		return
-	}
-	timer := p.after(transactionLife*p.opts.T1, func() { p.advance(d, true) })
-	t.byCallID[d.callID] = append(t.byCallID[d.callID], &ending{dialog: d, timer: timer})
-	t.size.Add(1)
-}
-
-func (t *endingTable) awaitAck(d *Dialog, patience time.Duration) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if i := t.find(d); i >= 0 && !t.byCallID[d.callID][i].answered {
-		e := t.byCallID[d.callID][i]
-		e.answered = true
-		e.timer.Reset(patience)
-	}
-}
-
-func (t *endingTable) remove(d *Dialog) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	i := t.find(d)
-	if i < 0 {
-		return
-	}
-	list := t.byCallID[d.callID]
-	list[i].timer.Stop()
-	t.size.Add(-1)
-	if len(list) == 1 {
-		delete(t.byCallID, d.callID)
-	} else {
-		t.byCallID[d.callID] = slices.Concat(list[:i], list[i+1:]) // a reader may still have the old list
-	}
-}
-
-func (t *endingTable) stop() {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	for _, list := range t.byCallID {
-		for _, e := range list {
-			e.timer.Stop()
-		}
-	}
-}
-
-// pursueHangUps is called once m has been forwarded, so that what it triggers follows it.
-func (p *Proxy) pursueHangUps(m *Message) {
-	if p.endings.size.Load() == 0 {
-		return
-	}
-	p.endings.mu.Lock()
-	list := p.endings.byCallID[m.callID]
-	p.endings.mu.Unlock()
-	for _, e := range list {
-		e.dialog.Observe(m)
-		p.advance(e.dialog, false)
-	}
 }

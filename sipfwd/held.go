@@ -22,6 +22,14 @@ func (m *Message) Hold() *Held {
 	if m.held != nil || !m.holdable {
 		return (*Held)(m.held)
 	}
+	if tx := m.heldBefore; tx != nil { // which nothing else can reach until Hold has returned it
+		tx.token, m.held = strings.Clone(m.token), tx
+		tx.dialog.Store(m.dialog)
+		if m.edited {
+			tx.request = m.sip.Append(nil)
+		}
+		return (*Held)(tx)
+	}
 	tx := m.proxy.newTransaction(m, m.back())
 	tx.onOurRoute, tx.token, tx.arriving = m.onOurRoute, strings.Clone(m.token), m
 	tx.dialog.Store(m.dialog)
@@ -48,6 +56,7 @@ func (tx *transaction) finishHold() {
 	}
 	tx.arriving = nil
 	tx.waitFor(tx.proxy.opts.MaxHold)
+	tx.save()
 }
 
 // Release sends the request on. edit, unless nil, first gets to change it as a Handler would. It may take the Handler's
@@ -110,7 +119,12 @@ func (tx *transaction) release(edit func(*Message)) followUp {
 		p.edit(m, edit)
 		tx.dialog.CompareAndSwap(nil, m.dialog)
 	}
-	pkt, err := p.prepare(m)
+	return tx.sendOn(m)
+}
+
+// sendOn routes and sends the request that was held.
+func (tx *transaction) sendOn(m *Message) followUp {
+	pkt, err := tx.proxy.prepare(m)
 	if err != nil {
 		m.note(faultNoRoute, tx.from.side.other(), err)
 		return tx.conclude(m.routeStatus(err))

@@ -39,8 +39,9 @@ type listener struct {
 	received messageCounters
 }
 
-func newListener(p *Proxy, side Side, conf Listener) *listener {
-	l := &listener{proxy: p, side: side, conf: conf.withSocketAddresses(), sockets: conf.Sockets}
+func newListener(p *Proxy, side Side) *listener {
+	conf := p.opts.side(side)
+	l := &listener{proxy: p, side: side, conf: conf, sockets: conf.Sockets}
 	l.streams.byKey = make(map[streamKey]*stream)
 	l.names.byHop = make(map[hop]*nameEntry)
 	l.pins.limit(p.opts.MaxTransactions, longestRinging)
@@ -50,6 +51,8 @@ func newListener(p *Proxy, side Side, conf Listener) *listener {
 }
 
 func (l *listener) open() (err error) {
+	l.conf.Sockets = l.sockets
+	l.conf = l.conf.withSocketAddresses()
 	if err := l.conf.Validate(); err != nil {
 		return err
 	}
@@ -110,8 +113,9 @@ func (l *listener) allows(addr netip.Addr) bool {
 
 func (l *listener) readDatagrams() {
 	m := new(Message)
+	var gauge backlogGauge
 	receive := func(data []byte, from netip.AddrPort) {
-		m.arrived = l.datagrams.Arrival().At
+		l.proxy.noteArrival(m, &gauge, l.datagrams.Arrival())
 		switch from = unmap(from); {
 		case !l.allows(from.Addr()):
 			l.noteStranger(from.Addr()) // an answer could be aimed at a third party
@@ -128,7 +132,7 @@ func (l *listener) readDatagrams() {
 	}
 }
 
-// survive reports whether to go on after an error of a listening socket. Only Close ends one.
+// survive reports whether to go on after an error of a listening socket. Only Close or a pause ends one.
 func (l *listener) survive(err error) bool {
 	l.proxy.note(faultSocket, l.side, err)
 	select {

@@ -89,6 +89,21 @@ func (l *listener) lookupSRV(name string, t transport) ([]*net.SRV, error) {
 	ctx, cancel := context.WithTimeout(l.proxy.ctx, l.proxy.opts.ConnectTimeout)
 	defer cancel()
 	service, proto, _ := strings.Cut(transportNames[t].srv, ".")
-	_, records, err := l.proxy.opts.Resolver.LookupSRV(ctx, service, proto, name)
-	return records, err
+	type answer struct {
+		records []*net.SRV
+		err     error
+	}
+	// Package net heeds this look-up's deadline but not its cancellation, and a pause must not wait for DNS.
+	answered := make(chan answer, 1)
+	go func() {
+		defer l.proxy.contain()
+		_, records, err := l.proxy.opts.Resolver.LookupSRV(ctx, service, proto, name)
+		answered <- answer{records, err}
+	}()
+	select {
+	case a := <-answered:
+		return a.records, a.err
+	case <-ctx.Done():
+		return nil, &net.DNSError{IsTimeout: true}
+	}
 }

@@ -46,6 +46,7 @@ type envelope struct {
 	edited     bool // by the Handler
 	holdable   bool
 	held       *transaction
+	heldBefore *transaction // by the last process
 	dialog     *Dialog
 }
 

@@ -64,10 +64,10 @@ func (l *listener) resolve(pkt *packet) (queued bool, err error) {
 	now := time.Now()
 	if !e.looking && now.After(e.expires) {
 		to, known := pkt.to.clone(), len(e.targets) > 0 || e.own
-		if !l.proxy.spawn(func() { l.refresh(to, e, known) }) {
+		e.ready = known && now.Sub(e.expires) < maxStale
+		if e.looking = l.proxy.spawn(func() { l.refresh(to, e, known) }); !e.looking && !e.ready {
 			return false, net.ErrClosed
 		}
-		e.looking, e.ready = true, known && now.Sub(e.expires) < maxStale
 	}
 	if !e.ready {
 		return true, e.waiting.add(*pkt)

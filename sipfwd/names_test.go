@@ -75,3 +75,10 @@ func TestANameThatDoesNotExistGives500(t *testing.T) {
 	r.send("INVITE", "1")
 	r.caller.expect("500")
 }
+
+// anyName resolves every name to loopback at once.
+type anyName struct{ noDNS }
+
+func (anyName) LookupNetIP(context.Context, string, string) ([]netip.Addr, error) {
+	return []netip.Addr{netip.MustParseAddr("127.0.0.1")}, nil
+}

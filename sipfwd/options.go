@@ -53,6 +53,8 @@ type Options struct {
 	// on, held or answered. It is called by the goroutine that read the message, with no lock held.
 	OnHandled func(inside time.Duration)
 
+	Overload Overload
+
 	Logger   *zap.Logger
 	Resolver Resolver // net.DefaultResolver
 
@@ -74,6 +76,8 @@ type Resolver interface {
 	LookupNetIP(ctx context.Context, network, host string) ([]netip.Addr, error)
 	LookupSRV(ctx context.Context, service, proto, name string) (string, []*net.SRV, error)
 }
+
+func (o Options) side(s Side) Listener { return [...]Listener{Access: o.Access, Core: o.Core}[s] }
 
 func (o Options) withDefaults() Options {
 	o.Logger = cmp.Or(o.Logger, zap.NewNop())

@@ -102,12 +102,11 @@ func (l *listener) routeBeyond(m *Message, own hopSource) (hop, error) {
 
 // LoopsBack reports whether the NextHop of a side is one of the proxy's own sockets, as far as that shows without DNS.
 func (o Options) LoopsBack(side Side) bool {
-	sides := [...]Listener{Access: o.Access, Core: o.Core}
-	to, err := parseNextHop(sides[side].NextHop)
+	to, err := parseNextHop(o.side(side).NextHop)
 	if err != nil {
 		return false
 	}
-	return sides[Access].receives(to) || sides[Core].receives(to)
+	return o.Access.receives(to) || o.Core.receives(to)
 }
 
 func (l Listener) receives(to hop) bool {

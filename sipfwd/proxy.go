@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+
+	"epsfb/internal/state"
 )
 
 const drainPoll = 5 * time.Millisecond
@@ -23,6 +25,7 @@ type Proxy struct {
 	handler Handler
 	txs     transactionTable
 	endings endingTable
+	shedder shedder
 	faults  [faultCount]faultCounter
 
 	invites       recent[transactionID, inviteKind] // those whose CANCEL and ACK cannot tell what they belong to
@@ -32,36 +35,56 @@ type Proxy struct {
 	undeliveredCount atomic.Int64 // transactions that are held or sent, and packets in a backlog
 	draining         atomic.Int32
 
-	closed atomic.Bool
-	ctx    context.Context // ends with Close
+	journal  *state.Journal
+	epoch    time.Time // of the journal
+	parking  parking
+	restored restored
+
+	ctx    context.Context // ends with Close, or with a pause
 	stop   context.CancelFunc
-	mu     sync.RWMutex // orders additions to busy before Close waits for it
+	paused context.Context // ends with a pause, just before ctx
+	pause  context.CancelFunc
+	closed atomic.Bool
+	mu     sync.RWMutex // orders additions to busy before anyone waits for it
 	busy   sync.WaitGroup
 }
 
 // Listen binds both sides. Nothing is read until Start.
 func Listen(opts Options) (*Proxy, error) {
+	p, _, err := Resume(opts, nil, nil)
+	return p, err
+}
+
+func newProxy(opts Options, journal *state.Journal) *Proxy {
 	opts = opts.withDefaults()
-	p := &Proxy{opts: opts, log: opts.Logger}
+	p := &Proxy{opts: opts, log: opts.Logger, journal: journal, epoch: journal.Epoch()}
 	p.ctx, p.stop = context.WithCancel(context.Background())
+	p.paused, p.pause = context.WithCancel(context.Background())
 	p.txs.byKey = make(map[transactionKey]*transaction)
 	p.endings.byCallID = make(map[string][]*ending)
 	p.invites.limit(opts.MaxTransactions, longestRinging)
 	p.failedInvites.limit(opts.MaxTransactions, transactionLife*opts.T1)
 	p.aliases.limit(maxNames, opts.DNSCacheTime)
-	p.sides = [...]*listener{Access: newListener(p, Access, opts.Access), Core: newListener(p, Core, opts.Core)}
+	p.shedder.Overload = opts.Overload
+	p.shedder.refused.limit(opts.MaxTransactions, transactionLife*opts.T1)
+	p.sides = [...]*listener{Access: newListener(p, Access), Core: newListener(p, Core)}
+	return p
+}
+
+func (p *Proxy) open() error {
 	for _, l := range p.sides {
 		if err := l.open(); err != nil {
 			_ = p.Close() // the error that matters is the one above
-			return nil, fmt.Errorf("SIP %s side: %w", l.side, err)
+			return fmt.Errorf("SIP %s side: %w", l.side, err)
 		}
 	}
-	return p, nil
+	return nil
 }
 
 // Start begins to forward, and returns at once. Call it only once. With a nil Handler nothing is edited or held.
 func (p *Proxy) Start(h Handler) {
 	p.handler = h
+	p.carryOn()
 	for _, l := range p.sides {
 		l.start()
 	}
@@ -91,14 +114,16 @@ func (p *Proxy) Drain(ctx context.Context) error {
 
 // Close closes the sockets, drops what is held and waits for the proxy's goroutines. The Handler must not call it.
 func (p *Proxy) Close() error {
-	p.mu.Lock()
-	p.stop()
-	p.mu.Unlock()
+	p.stopWork()
 	var err error
 	if !p.closed.Swap(true) {
 		err = errors.Join(p.sides[Access].sockets.close(), p.sides[Core].sockets.close())
 	}
 	p.busy.Wait()
+	streams, _ := p.parking.take()
+	for _, s := range streams {
+		s.out.Close()
+	}
 	p.endings.stop()
 	for _, tx := range p.txs.all() {
 		tx.step(func() followUp {
@@ -107,6 +132,13 @@ func (p *Proxy) Close() error {
 		})
 	}
 	return err
+}
+
+// stopWork tells the proxy's goroutines to end, and admits no new ones.
+func (p *Proxy) stopWork() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.stop()
 }
 
 // enter admits a piece of work that Close will wait for, unless Close has begun. The caller then calls busy.Done.

@@ -36,8 +36,8 @@ func (r *recent[K, V]) put(key K, value V) {
 	if len(r.newer) >= r.half || !now.Before(r.turn) {
 		r.newer, r.older, r.turn = make(map[K]expiring[V]), r.newer, now.Add(r.life)
 	}
-	r.end = now.Add(r.life)
-	r.newer[key] = expiring[V]{value, r.end}
+	until := now.Add(r.life)
+	r.newer[key], r.end = expiring[V]{value, until}, later(r.end, until)
 	r.inUse.Store(true)
 }
 
@@ -80,4 +80,50 @@ func (r *recent[K, V]) delete(key K) {
 	defer r.mu.Unlock()
 	delete(r.newer, key)
 	delete(r.older, key)
+}
+
+// shorten lets an entry expire within the given time.
+func (r *recent[K, V]) shorten(key K, life time.Duration) {
+	if !r.inUse.Load() {
+		return
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, half := range [...]map[K]expiring[V]{r.newer, r.older} {
+		if e, ok := half[key]; ok {
+			half[key] = expiring[V]{e.value, earlier(e.until, time.Now().Add(life))}
+		}
+	}
+}
+
+type recentEntry[K comparable, V any] struct {
+	key K
+	expiring[V]
+}
+
+// entries returns what has not expired, the older half first.
+func (r *recent[K, V]) entries() (all []recentEntry[K, V]) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	now := time.Now()
+	for _, half := range [...]map[K]expiring[V]{r.older, r.newer} {
+		for key, e := range half {
+			if now.Before(e.until) {
+				all = append(all, recentEntry[K, V]{key, e})
+			}
+		}
+	}
+	return all
+}
+
+// restore fills an empty map with what entries returned.
+func (r *recent[K, V]) restore(all []recentEntry[K, V]) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.older = make(map[K]expiring[V], len(all))
+	for _, e := range all {
+		r.older[e.key], r.end = e.expiring, later(r.end, e.until)
+	}
+	r.newer, r.turn = make(map[K]expiring[V]), r.end
+	r.inUse.Store(len(all) > 0)
 }

@@ -10,6 +10,9 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"epsfb/internal/state"
+	"epsfb/internal/state/statetest"
 )
 
 const (
@@ -40,6 +43,7 @@ type setup struct {
 	accessHost, coreHost string
 	hold                 string // a method
 	t1, silence          time.Duration
+	journal              bool
 	handle               func(*Message)
 	options              func(*Options, *rig)
 }
@@ -53,6 +57,10 @@ type rig struct {
 	held   chan *Held
 	shown  chan string // what the Handler saw
 	probes int
+
+	journal statetest.Journal
+	parcel  *state.Parcel
+	part    state.Part
 }
 
 func newRig(t *testing.T, s setup) *rig {
@@ -63,6 +71,9 @@ func newRig(t *testing.T, s setup) *rig {
 		Access:   Listener{Listen: netip.AddrPortFrom(caller.addr.Addr(), 0)},
 		Core:     Listener{Listen: netip.AddrPortFrom(r.core.addr.Addr(), 0), NextHop: r.core.addr.String()},
 		Resolver: noDNS{}, T1: cmp.Or(s.t1, time.Minute), ConnectTimeout: patience, NextHopTimeout: cmp.Or(s.silence, time.Hour),
+	}
+	if s.journal {
+		r.journal = statetest.New(t)
 	}
 	if s.out != "" {
 		opts.Core.NextHop += ";transport=" + s.out
@@ -85,8 +96,9 @@ func newRig(t *testing.T, s setup) *rig {
 
 func (r *rig) start(opts Options, h Handler) {
 	r.t.Helper()
-	p, err := Listen(opts)
+	p, part, err := Resume(opts, r.journal.Journal, r.parcel)
 	check(r.t, err)
+	r.part = part
 	r.t.Cleanup(func() { check(r.t, p.Close()) })
 	p.Start(h)
 	r.Proxy = p

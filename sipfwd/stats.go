@@ -1,6 +1,9 @@
 package sipfwd
 
-import "sync/atomic"
+import (
+	"sync/atomic"
+	"time"
+)
 
 // Stats is a snapshot for monitoring. Its counters only grow, and every label comes from a fixed set.
 type Stats struct {
@@ -10,6 +13,8 @@ type Stats struct {
 	Transactions int // requests whose delivery or final response the proxy has taken over
 	Undelivered  int // what Drain waits for
 	Connections  int // accepted and dialled, on both sides
+
+	RefusedShare float64 // of new calls from the access side, from 0 to 1: see Overload
 }
 
 // MessageCount counts the well-formed messages of one kind that have arrived, retransmissions included.
@@ -41,6 +46,7 @@ func (c *messageCounters) add(m *Message) {
 // Stats returns the proxy's counters and gauges.
 func (p *Proxy) Stats() Stats {
 	s := Stats{Faults: make(map[string]uint64), Transactions: p.txs.size(), Undelivered: int(p.undeliveredCount.Load())}
+	s.RefusedShare = p.shedder.share(Access, time.Now())
 	for f, name := range faultNames {
 		s.Faults[name] = p.faults[f].count.Load()
 	}

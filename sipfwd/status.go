@@ -16,6 +16,7 @@ var (
 	statusRequestTimeout         = status{408, "Request Timeout"}
 	statusUnsupportedScheme      = status{416, "Unsupported URI Scheme"}
 	statusTemporarilyUnavailable = status{480, "Temporarily Unavailable"}
+	statusNoSuchDialog           = status{481, "Call/Transaction Does Not Exist"}
 	statusLoopDetected           = status{482, "Loop Detected"}
 	statusTooManyHops            = status{483, "Too Many Hops"}
 	statusRequestTerminated      = status{487, "Request Terminated"}

@@ -4,6 +4,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"epsfb/internal/state"
 )
 
 // transactionState is stored, so a new state goes last.
@@ -37,17 +39,20 @@ type transaction struct {
 	back      hop // has no transport if the request is the proxy's own
 	invite    bool
 	emergency bool
-	relayed   bool // the final response is the next hop's, so its ACK goes on
+	relayed   bool   // the final response is the next hop's, so its ACK goes on
+	onGone    func() // for Ask
 
 	// These are set by whoever sends, which may be a look-up or a dial that has finished.
-	serial atomic.Uint32           // of the packet that may be sent; any other is outdated
-	way    atomic.Pointer[wayUsed] // nil until the present packet has an address
-	stream atomic.Pointer[stream]  // that the request was last written to
-	dialog atomic.Pointer[Dialog]
+	serial   atomic.Uint32           // of the packet that may be sent; any other is outdated
+	way      atomic.Pointer[wayUsed] // nil until the present packet has an address
+	stream   atomic.Pointer[stream]  // that the request was last written to
+	dialog   atomic.Pointer[Dialog]
+	stranded atomic.Bool // the request could not leave, since the proxy is pausing
 
 	mu       sync.Mutex
 	state    transactionState
 	listed   bool
+	slot     state.Slot
 	arriving *Message // the held request, until it has been copied
 	request  []byte   // as it was held, or as it was sent
 	response []byte   // the last that went upstream
@@ -69,6 +74,7 @@ type transaction struct {
 	repeatAt  time.Time
 	graceEnds time.Time // before which silence is not judged
 	deadline  time.Time
+	leftAt    time.Time // set only across a handover: see noteDeparture
 }
 
 // wayUsed is a way, and when the request first took it.
@@ -103,6 +109,7 @@ func (tx *transaction) setState(next transactionState) {
 // end frees the transaction. A Handler may keep its Held for the whole call, so the buffers go too.
 func (tx *transaction) end() {
 	tx.setState(idle)
+	tx.save()
 	tx.proxy.txs.remove(tx)
 	if tx.timer != nil {
 		tx.timer.Stop()
@@ -158,6 +165,7 @@ func (tx *transaction) transmit(pkt packet) followUp {
 	tx.way.Store(nil)
 	tx.stream.Store(nil)
 	tx.startRepeating()
+	defer tx.save() // with its way. Until then the record of the hold leads to the same request being sent
 	return tx.sendRequest()
 }
 
@@ -213,9 +221,11 @@ func (tx *transaction) conclude(s status) followUp {
 	}
 	response := m.sip.AppendResponse(nil, s.code, s.reason, m.ownTag(), "")
 	messages.Put(m)
-	tx.response = nil
+	tx.response = response
 	tx.setState(completed)
 	tx.startRepeating()
+	tx.save()
+	tx.response = nil // until the Handler has seen it
 	return func() { tx.respondLocally(response) }
 }
 
@@ -245,4 +255,5 @@ func (tx *transaction) linger() {
 		life = transactionLife
 	}
 	tx.waitFor(life * tx.proxy.opts.T1)
+	tx.save()
 }

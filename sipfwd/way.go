@@ -158,7 +158,8 @@ func (l *listener) deliver(pkt packet) {
 
 // respond sends a response. Nobody can be told if that fails, so it is safe under a lock.
 func (l *listener) respond(to hop, wire []byte) {
-	if err := l.send(&packet{to: to, wire: wire}); err != nil {
+	pkt := packet{to: to, wire: wire}
+	if err := l.send(&pkt); err != nil && !l.proxy.strand(l.side, pkt) {
 		l.proxy.note(faultUnreachable, l.side, err)
 	}
 }

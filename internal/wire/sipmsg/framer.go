@@ -46,6 +46,9 @@ func (f *Framer) Fill(r io.Reader) error {
 // Partial reports whether a message has begun to arrive.
 func (f *Framer) Partial() bool { return f.start < f.end }
 
+// Unread returns the bytes that Next has not returned. They are valid until the next Fill.
+func (f *Framer) Unread() []byte { return f.buf[f.start:f.end] }
+
 // Next returns the next whole message, or reports a keep-alive ping (RFC 5626 section 3.5.1), or returns nothing if
 // it needs more bytes. After an error the stream cannot be read further, and msg is the head of the message at fault
 // if that has arrived.
