@@ -64,3 +64,15 @@ func TestFailedReINVITEDoesNotEndTheCall(t *testing.T) {
 	p.caller(INVITE, 488)
 	p.wantActive(1)
 }
+
+func TestAReleasedINVITEIsKeptUntilItsFinalResponseThoughNo100IsSeen(t *testing.T) {
+	p := newNetwork(t).phone(1, 1)
+	p.aar()
+	p.wantHeld(p.invite())
+	p.locate(nrCell)
+	p.wantReleased(onNR)
+	p.wait(3 * time.Minute)
+	p.wantActive(1)
+	p.respond(408)
+	p.wantActive(0)
+}

@@ -78,7 +78,11 @@ func (m *Machine) reconsider(c *call) {
 
 // release sends the INVITE or PRACK that c holds.
 func (m *Machine) release(c *call, reason Reason) {
+	invite := c.phase == held
 	d := m.unhold(c, reason)
+	if invite { // the proxy keeps the next hop's 100 to itself, and gives a final response if none comes
+		c.expires = m.secondAfter(ringWait)
+	}
 	m.act(Action{Kind: Release, Call: c.id, Stamp: d.Stamp, Token: d.Token})
 }
 
