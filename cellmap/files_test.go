@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"golang.org/x/text/encoding/simplifiedchinese"
 )
 
 const (
@@ -24,6 +26,15 @@ func TestAPlaceGivesItsCodesAndADistrictWithNoRowThoseOfItsCity(t *testing.T) {
 		t.Errorf("notes: %s", notes)
 	}
 	expect(t, loaded(t, o, "区号,区域码,"+strings.Replace(byPlace, "\n", "\n25,251,", 1)+"南京,\n"), plannedLTE, "025/251 cell")
+}
+
+func TestAPlaceWhoseGBKIsValidUTF8ByChanceIsFound(t *testing.T) {
+	const head, rest = "place,area_code,region_code\n", "杭州,571,0\n"
+	for _, table := range []string{head + "眉山,28,7\n" + rest, head + rest + "眉山,28,7\n"} {
+		o := Options{Places: file(t, encoded(t, simplifiedchinese.GBK, table))}
+		expect(t, loaded(t, o, byPlace+"眉山,\n"), plannedLTE, "028/007 cell")
+	}
+	expect(t, loaded(t, Options{Places: file(t, head+"Zürich,28,7\n")}, byPlace+"ZÜRICH,\n"), plannedLTE, "028/007 cell")
 }
 
 func TestAnUnknownPlaceOrABadTableIsRefusedByName(t *testing.T) {

@@ -49,6 +49,18 @@ func TestASnapshotGivesTheSameAnswersAndSummary(t *testing.T) {
 	}
 }
 
+// The table is stored as it lies in memory, so a change of its hash or its layout needs a new snapshotVersion.
+func TestASnapshotOfFormatVersion1StillOpens(t *testing.T) {
+	data, err := os.ReadFile("testdata/version1.snapshot")
+	check(t, err)
+	m, err := fromSnapshot(data)
+	check(t, err)
+	expectSnapshotRows(t, m)
+	if got := m.Summary(); m.Rows() != 4 || got.Sources[0].Name != "cells.csv" || !m.LoadedWith(Options{Files: []string{"/cells.csv"}}) {
+		t.Errorf("%+v", got)
+	}
+}
+
 func TestASnapshotWithAnyByteChangedOrMissingIsRefused(t *testing.T) {
 	whole := snapshotOf(t, loaded(t, Options{}, snapshotRows))
 	for i := range whole {

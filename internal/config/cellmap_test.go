@@ -53,6 +53,7 @@ func TestAFullWidthColonIsNamedOnItsOwnLine(t *testing.T) {
 		}
 	}
 	expectFault(t, edited("{address: ", "{address："), "c.yaml:13: address: has a full-width colon")
+	expectFault(t, edited("mode: ", "mode:\u00a0"), `c.yaml:9: mode: has the space "\u00a0"`)
 
 	harmless := edited("cells.csv", "cells.csv # 注意：每周更新\n  columns:\n    站号：十进制: node_id\n  sheets:\n    - 4G：东区")
 	parsed(t, harmless)

@@ -75,16 +75,21 @@ var (
 	comment = regexp.MustCompile(`(^|\s)#.*`)
 	// A Chinese keyboard gives these colons. The first form is a key at the start of a line, the second one in a list or in braces.
 	wideColonAfterKey  = regexp.MustCompile(`^\s*([^\s:"'-][^:]*?)\s*[：﹕∶]`)
+	oddSpaceAfterKey   = regexp.MustCompile(`^[\s-]*(\w+):([\x{A0}\x{3000}])`)
 	plainKeyAtStart    = regexp.MustCompile(`^[^\[{]*: `)
 	wideColonAfterWord = regexp.MustCompile(`(?:^\s*-|[{,])\s*(\w+)\s*[：﹕∶]`)
 )
 
-// blameWideColons replaces the faults of a file that has full-width colons, because YAML takes such a line for a part
-// of some value and blames another line. In a file without faults they are just text.
+// blameWideColons replaces the faults of a file that has full-width colons or odd spaces after its keys, because YAML
+// takes such a line for a part of some value and blames another line. In a file without faults they are just text.
 func (d *document) blameWideColons() {
 	var found []remark
 	for i, line := range strings.Split(string(d.text), "\n") {
 		line = comment.ReplaceAllString(line, "")
+		if key := oddSpaceAfterKey.FindStringSubmatch(line); key != nil {
+			found = append(found, remark{i + 1, key[1], fmt.Sprintf("has the space %+q after its colon; write an ordinary space", key[2])})
+			continue
+		}
 		key := wideColonAfterKey.FindStringSubmatch(line)
 		if word := wideColonAfterWord.FindStringSubmatch(line); word != nil && len(d.keysNamed(word[1])) > 0 {
 			key = word

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -74,6 +75,10 @@ type lines struct {
 	legacy  *encoding.Decoder // for lines that are not UTF-8, chosen at the first of them
 	current line
 	isUTF8  bool
+
+	decoded           bool // a mark or a setting has told the encoding
+	invalidLines      int  // so far
+	judged, mostlyGBK bool // by the first call of isGBKByChance that needs it
 }
 
 func newLines(in *bufio.Reader, declared string) *lines {
@@ -82,7 +87,7 @@ func newLines(in *bufio.Reader, declared string) *lines {
 	if charset.encoding != nil {
 		decoded = charset.encoding.NewDecoder().Reader(in)
 	}
-	l := &lines{scanner: bufio.NewScanner(decoded), charset: charset.name}
+	l := &lines{scanner: bufio.NewScanner(decoded), charset: charset.name, decoded: charset.encoding != nil || charset.name != utf8Text.name}
 	l.scanner.Buffer(make([]byte, maxLineBytes), maxLineBytes)
 	l.scanner.Split(l.split)
 	return l
@@ -131,11 +136,36 @@ func (l *lines) split(data []byte, atEOF bool) (advance int, token []byte, err e
 	}
 	l.current.unended = advance == end
 	l.isUTF8 = seen < utf8.RuneSelf || utf8.Valid(data[:end])
+	if seen >= utf8.RuneSelf && l.isUTF8 && l.isGBKByChance(data[:end], data) {
+		l.isUTF8 = false
+	}
 	if !l.isUTF8 && l.legacy == nil {
 		charset := guessCodePage(data)
 		l.charset, l.legacy = charset.name, charset.encoding.NewDecoder()
 	}
 	return advance, data[:end], nil
+}
+
+// isGBKByChance judges a line that is valid UTF-8. A short name in GBK can be so, as 眉山 is, but it then has none of
+// the three-byte sequences in which UTF-8 writes Chinese.
+func (l *lines) isGBKByChance(line, ahead []byte) bool {
+	const firstOfThreeBytes = 0xE0
+	if l.decoded || slices.Max(line) >= firstOfThreeBytes {
+		return false
+	}
+	if !l.judged {
+		invalidMore := 0
+		for other := range bytes.FieldsFuncSeq(ahead, func(r rune) bool { return r == '\n' || r == '\r' }) {
+			if !utf8.Valid(other) {
+				invalidMore++
+			} else if utf8.RuneCount(other) < len(other) {
+				invalidMore--
+			}
+		}
+		isGBK := l.charset == gb18030.name || guessCodePage(ahead).name == gb18030.name
+		l.judged, l.mostlyGBK = true, isGBK && l.invalidLines+invalidMore >= 0
+	}
+	return l.mostlyGBK
 }
 
 // guessCodePage tells GB18030, where both bytes of all common characters are high, from
@@ -178,6 +208,7 @@ func (l *lines) next() (line, error) {
 		raw = bytes.TrimSuffix(raw, []byte{0x1a}) // the end-of-file mark that Windows' copy adds
 	}
 	if !l.isUTF8 {
+		l.invalidLines++
 		for i := 1; i < len(raw) && !l.current.doubtfulBar; i++ {
 			l.current.doubtfulBar = raw[i] == '|' && raw[i-1] >= utf8.RuneSelf
 		}

@@ -44,6 +44,8 @@ func (p *parser) cell(rat radio.RAT) (id uint64, named bool) {
 	case full == unused:
 		id = p.join(rat, node, p.values[node], local, p.values[local])
 	case len(p.problems) > before:
+	case node == unused && p.columns[full].tier == looseIDNames && p.hasNode() && isLocalSized(rat, id):
+		p.fail(full, errors.New("is a local id, and the row has no node id; fill that in or remove the row"))
 	case hasParts:
 		p.checkParts(rat, full, id, node, local)
 	case node != unused:

@@ -75,6 +75,9 @@ func (t *table) review(p *parser, r *row, fields []string) {
 	if p.looksLocal(r) {
 		at := p.filled(p.global.role, p.wholeColumn(r.rat), colCell)
 		t.warn(doubtLocalID, p.columns[at].header, func() string {
+			if p.hasNode() {
+				return fmt.Sprintf("%d is read as a whole cell identity, but it looks like a local id; fill in the node id", r.first)
+			}
 			return fmt.Sprintf("%d is read as a whole cell identity, but it looks like a local id; add the column of the node id, "+
 				"or map your name for it to node_id in cellmap.columns%s", r.first, p.describeUnknown())
 		})

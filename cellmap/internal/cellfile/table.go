@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 
 	"epsfb/cellmap/internal/celltable"
 	"epsfb/internal/sheet"
@@ -147,7 +148,18 @@ func isFilled(field string) bool { return clean(field) != "" }
 
 func isTotal(r sheet.Record) bool {
 	filled := slices.DeleteFunc(slices.Clone(r.Fields), func(f string) bool { return !isFilled(f) })
-	return len(filled) > 0 && len(filled) <= 2 && total.MatchString(clean(filled[0]))
+	switch {
+	case len(filled) == 0:
+		return false
+	case len(filled) <= 2:
+		return total.MatchString(clean(filled[0]))
+	}
+	// With a sum under each column, only the bare word tells it from a site whose name begins so.
+	return slices.Contains([]string{"total", "grandtotal", "合计", "总计"}, fold(r.Fields[0])) && !slices.ContainsFunc(filled[1:], isWord)
+}
+
+func isWord(field string) bool {
+	return strings.ContainsFunc(field, unicode.IsLetter)
 }
 
 func (t *table) record(r sheet.Record) {
@@ -239,7 +251,8 @@ func (t *table) isNoRow(r sheet.Record) bool {
 		return true
 	}
 	isHeader := !slices.ContainsFunc(t.parser.used, func(r role) bool { return isDigits(t.parser.values[r]) }) && t.laterHeader(r)
-	return isHeader || isTotal(r)
+	isRule := fold(strings.Join(r.Fields, "")) == "" // only dashes or the like
+	return isHeader || isRule || isTotal(r)
 }
 
 func (t *table) reportProblems(p *parser) {
