@@ -164,6 +164,7 @@ func (a *Agent) register(l *link) {
 			go old.Close() // a peer that dials in again has lost that link, though we may not have heard
 		}
 		p.link, p.identity, p.fallback = l, l.Identity, fallbackSupport{} // it may have been upgraded
+		delete(a.probing.records, p)                                      // and the probes that were lost with its last link say nothing of it
 		a.savePeer(p)
 	} else {
 		a.clients = append(a.clients, l)

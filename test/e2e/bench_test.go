@@ -29,12 +29,12 @@ var loopback = netip.MustParseAddr("127.0.0.1")
 
 // setup is how a bench differs from the default: proxy mode, UDP on IPv4, and timers too long to fire.
 type setup struct {
-	client       bool
-	hold         string // members of the hold mapping, in place of the default ones
-	rx, pani     string // further members of those mappings
-	more         string // further top-level lines
-	access, core string // the transports
-	ip           netip.Addr
+	client        bool
+	hold          string // members of the hold mapping, in place of the default ones
+	sip, rx, pani string // further members of those mappings
+	more          string // further top-level lines
+	access, core  string // the transports
+	ip            netip.Addr
 }
 
 // addresses are where a sidecar listens.
@@ -53,14 +53,14 @@ func (s setup) write(t *testing.T, dir string, listen addresses, pcf netip.AddrP
 		mode = "mode: client"
 	}
 	yaml := fmt.Sprintf(`
-sip: {access: {listen: %q}, core: {listen: %q}}
+sip: {access: {listen: %q}, core: {listen: %q}, %s}
 rx: {%s, origin_host: epsfb.ims.example.org, origin_realm: ims.example.org, peers: [{address: %q}], %s}
 hold: {%s}
 cellmap: {file: cells.csv}
 pani: {sbc_domain: "psbc15.{area_code}.{region_code}.js.ims.example.org", %s}
 http: {listen: %q}
 %s
-`, listen.access, listen.core, mode, pcf, s.rx, cmp.Or(s.hold, longHold+", aar_wait: 9s"), s.pani, listen.http, s.more)
+`, listen.access, listen.core, s.sip, mode, pcf, s.rx, cmp.Or(s.hold, longHold+", aar_wait: 9s"), s.pani, listen.http, s.more)
 	path := filepath.Join(dir, "epsfb.yaml")
 	writeFile(t, path, []byte(yaml))
 	writeFile(t, filepath.Join(dir, "cells.csv"), sim.CellMap())

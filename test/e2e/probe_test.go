@@ -5,6 +5,7 @@ import (
 	"slices"
 	"testing"
 
+	"epsfb/internal/sim"
 	"epsfb/internal/sim/rxwire"
 	"epsfb/internal/sim/sipwire"
 )
@@ -189,4 +190,21 @@ func TestRefusedProbeNeitherReleasesTheINVITENorReachesThePCSCF(t *testing.T) {
 		wantPANI(t, c.inviteArrives(), onLTE+marker)
 		c.endsCleanly()
 	})
+}
+
+func TestProbesThatWereLostWithALinkDoNotPauseProbesOnTheNext(t *testing.T) {
+	const enoughToPause = 25
+	b := newBench(t, setup{rx: "probe: true, probe_lead: 1s"})
+	for serial := range enoughToPause {
+		c := b.callFrom(sim.NewPhone(serial, sim.Fallback), mobile)
+		b.af.Request(rxwire.AA, c.session(), rxwire.Identity{Realm: sim.Realm}, c.address(), c.icid(), rxwire.Voice())
+	}
+	b.af.expectNothing() // the sidecar has read them all
+	b.pcfServer.DropLinks()
+	for range enoughToPause {
+		equal(t, "result of an AAR", b.af.expect("AAA").Result(), rxwire.UnableToDeliver)
+	}
+	receive(t, b.pcfLinks, "new link")
+	eventually(t, "the link is up", b.sidecar.Linked)
+	equal(t, "paused", b.at.metric(t, "epsfb_rx_probes_paused"), 0)
 }

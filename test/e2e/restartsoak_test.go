@@ -160,6 +160,7 @@ func (tr *restartSoak) notePeakMemory() {
 
 // handOver is no outage: the calls that meet it are held to their exact outcome.
 func (tr *restartSoak) handOver() error {
+	tr.countProbes()
 	tr.notePeakMemory()
 	if err := tr.cmd.Process.Signal(syscall.SIGUSR2); err != nil {
 		return err
@@ -176,6 +177,7 @@ func (tr *restartSoak) handOver() error {
 }
 
 func (tr *restartSoak) killAndRestart() (err error) {
+	tr.countProbes()
 	tr.notePeakMemory()
 	links := tr.network.RxLinksOpened()
 	tr.duringOutage(func() {

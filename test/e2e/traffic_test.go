@@ -40,7 +40,8 @@ func (v variant) String() string {
 }
 
 func (v variant) setup() setup {
-	s := setup{client: v.client, hold: longHold}
+	// The simulated core loses datagrams and shares the machine, so it may be silent for long.
+	s := setup{client: v.client, hold: longHold, sip: "next_hop_timeout: 30s"}
 	if v.probe != "" {
 		s.rx = "probe: true, probe_form: " + v.probe
 	}
@@ -61,6 +62,8 @@ type traffic struct {
 	calls, lost, wrong             int
 	exact, exactFallbacks, early   int // of the calls that met no fault
 	disturbed, keptThroughTheFault int
+	// The model answers a probe at once, so only a stalled machine makes probes late. The sidecar may then pause them.
+	unprobed, lateProbes, skippedProbes int
 }
 
 func newTraffic(t *testing.T, v variant, loss float64) *traffic {
@@ -166,9 +169,14 @@ func truths(serial int, p sim.Phone) []string {
 
 // reportsEarly says whether the core must have given the 5G cell of a call that falls back.
 func (tr *traffic) reportsEarly(c sim.Call) bool {
+	return c.Phone.Core == sim.Upgraded || c.Authorize == sim.OnAnswer || tr.needsProbeAhead(c)
+}
+
+// needsProbeAhead says whether a call falls back, and has its 5G cell thanks to a probe ahead of its AAR.
+func (tr *traffic) needsProbeAhead(c sim.Call) bool {
 	switch {
-	case c.Phone.Core == sim.Upgraded, c.Authorize == sim.OnAnswer:
-		return true
+	case c.Phone.Voice != sim.Fallback, c.Phone.Core == sim.Upgraded, c.Authorize == sim.OnAnswer:
+		return false
 	case c.Phone.WithoutMedia == sim.AcceptSignalling:
 		return tr.probe == "signalling"
 	default:
@@ -224,6 +232,10 @@ func (tr *traffic) judge(serial int, r sim.Result, metOutage bool) {
 
 func (tr *traffic) checkExact(serial int, r sim.Result) error {
 	invite, later := tr.outcome(serial, r)
+	if tr.needsProbeAhead(r.Call) && r.FirstReport == r.Phone.LTE {
+		tr.unprobed++ // settle asks why
+		invite = later
+	}
 	for _, method := range requestsOfACall {
 		want := later
 		if method == "INVITE" {
@@ -272,6 +284,26 @@ func (tr *traffic) checkDisturbed(serial int, r sim.Result) error {
 	return nil
 }
 
+// countProbes must run before the sidecar's counters start again.
+func (tr *traffic) countProbes() {
+	tr.lateProbes += int(tr.at.metric(tr.t, "epsfb_rx_probes_total", `outcome="late"`))
+	tr.skippedProbes += int(tr.at.metric(tr.t, "epsfb_rx_probes_total", `outcome="skipped"`))
+}
+
+func (tr *traffic) checkUnprobed() {
+	tr.t.Helper()
+	const enoughToPause = 10 // the probes that the PCF is set to refuse make up the rest
+	tr.countProbes()
+	if tr.unprobed == 0 {
+		return
+	}
+	say := tr.t.Errorf
+	if tr.lateProbes >= enoughToPause && tr.unprobed <= tr.skippedProbes {
+		say = tr.t.Logf
+	}
+	say("%s: %d calls had no probe ahead. The sidecar counted %d late probes, and skipped %d.", tr.variant, tr.unprobed, tr.lateProbes, tr.skippedProbes)
+}
+
 // settle checks that the calls left no session behind on either side.
 func (tr *traffic) settle() {
 	tr.t.Helper()
@@ -281,6 +313,7 @@ func (tr *traffic) settle() {
 	if tr.early == 0 || tr.exact < tr.calls/10 {
 		tr.t.Error("too few calls met no fault for the run to show anything")
 	}
+	tr.checkUnprobed()
 	pcf := tr.network.PCF()
 	if !within(time.Minute, func() bool { return pcf.Sessions() == 0 }) {
 		left := pcf.SessionIDs()
