@@ -22,6 +22,9 @@ func (s *Sidecar) startChores() {
 		s.keeper.journal.Beat()
 		s.keeper.rest()
 		close(s.settled)
+		if s.history.missedBYEs { // only the chores use it while they run
+			s.chores.Go(func() { s.history.missedBYEs = !s.findVanished(ctx) })
+		}
 		if s.keeper.lasting.Load() {
 			every(ctx, beatPeriod, func() {
 				s.saveSwitches() // for the level of the log
@@ -62,15 +65,18 @@ func (s *Sidecar) idle() bool {
 	return s.engine.activeCalls()+rx.Sessions+rx.Pending+s.proxy.Stats().Transactions == 0
 }
 
+// pause reports false if ctx ends first.
+func pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
 func every(ctx context.Context, period time.Duration, chore func()) {
-	ticker := time.NewTicker(period)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ticker.C:
-			chore()
-		case <-ctx.Done():
-			return
-		}
+	for pause(ctx, period) {
+		chore()
 	}
 }

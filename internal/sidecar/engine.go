@@ -10,6 +10,7 @@ import (
 
 	"epsfb/internal/call"
 	"epsfb/internal/config"
+	"epsfb/internal/state"
 	"epsfb/sipfwd"
 )
 
@@ -28,33 +29,38 @@ import (
 type engine struct {
 	*Sidecar
 	settings
-	epoch  time.Time
-	ownRx  ownSessions
-	linked atomic.Bool
-	panics atomic.Uint64 // outside the handling of a message, which the proxy and the agent guard themselves
+	epoch   time.Time
+	journal *state.Journal
+	ownRx   ownSessions
+	linked  atomic.Bool
+	panics  atomic.Uint64 // outside the handling of a message, which the proxy and the agent guard themselves
 	// unfinished counts the steps whose output has not all been done.
 	unfinished atomic.Int32
 
-	mu        sync.Mutex
-	machine   *call.Machine
-	held      map[call.ID]*sipfwd.Held
-	leaving   map[call.ID]sipAction
-	rxQueues  map[call.ID][]call.Action  // has an entry while a goroutine is sending that call's requests
-	dialogs   map[call.ID]*sipfwd.Dialog // in client mode, where an ASR ends the call
-	rewritten map[call.ID]string         // the Request-URI that an INVITE left with, for its CANCEL and ACK
-	current   *output                    // of the step that holds the lock
-	timer     *time.Timer
-	timerDue  call.Instant // zero if the timer is not running
-	stopped   bool
+	mu       sync.Mutex
+	machine  *call.Machine
+	held     map[call.ID]*sipfwd.Held
+	leaving  map[call.ID]sipAction
+	rxQueues map[call.ID][]call.Action // has an entry while a goroutine is sending that call's requests
+	current  *output                   // of the step that holds the lock
+	timer    *time.Timer
+	timerDue call.Instant // zero if the timer is not running
+	stopped  bool
+
+	routes         map[call.ID]route
+	unheard        map[call.ID]struct{} // the calls with a dialog whose INVITE has had no response
+	restoredRoutes []call.ID            // until all is awake
+	storedRoute    storedRoute          // working memory
 }
 
-func newEngine(s *Sidecar, cfg config.Config) *engine {
+func newEngine(s *Sidecar, cfg config.Config, journal *state.Journal) *engine {
 	e := &engine{
-		Sidecar: s, settings: settingsOf(cfg, s.cells), machine: call.New(rulesOf(cfg, s.cells)), ownRx: s.agent,
+		Sidecar: s, settings: settingsOf(cfg, s.cells), ownRx: s.agent,
 		held: map[call.ID]*sipfwd.Held{}, leaving: map[call.ID]sipAction{}, rxQueues: map[call.ID][]call.Action{},
-		dialogs: map[call.ID]*sipfwd.Dialog{}, rewritten: map[call.ID]string{},
-		epoch: time.Now().Add(-time.Nanosecond), // an Instant is never zero
+		routes: map[call.ID]route{}, unheard: map[call.ID]struct{}{},
+		journal: journal, epoch: journal.Epoch(),
 	}
+	e.machine = call.Resume(rulesOf(cfg, s.cells), journal, e.now())
 	e.timer = time.AfterFunc(time.Hour, e.tick)
 	e.timer.Stop()
 	return e
@@ -124,6 +130,11 @@ func (e *engine) stop() {
 	for e.unfinished.Load() > 0 {
 		time.Sleep(100 * time.Microsecond)
 	}
+}
+
+// start undoes stop.
+func (e *engine) start() {
+	e.do(func(*call.Machine, call.Instant) { e.stopped, e.timerDue = false, 0 })
 }
 
 func (e *engine) activeCalls() int {

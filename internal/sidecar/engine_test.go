@@ -15,7 +15,7 @@ import (
 func TestPanicsOnTheTimerAreCountedAndStopNoDeadline(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		cfg := config.Config{Hold: config.Hold{Timeout: time.Second}, Limits: config.Limits{Calls: 10}}
-		e := newEngine(&Sidecar{log: zap.NewNop()}, cfg)
+		e := newEngine(&Sidecar{log: zap.NewNop()}, cfg, nil)
 		defer e.stop()
 		for _, id := range []string{"a", "b"} {
 			e.do(func(m *call.Machine, now call.Instant) {

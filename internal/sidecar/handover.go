@@ -10,6 +10,7 @@ import (
 	"go.uber.org/zap"
 
 	"epsfb/cellmap"
+	"epsfb/internal/call"
 	"epsfb/internal/ops/redact"
 	"epsfb/internal/ops/status"
 	"epsfb/internal/state"
@@ -23,6 +24,8 @@ type history struct {
 	startedAt time.Time
 	pausedAt  time.Time
 	resumedAt time.Time
+	// missedBYEs is set from a start until the calls that it found have been asked whether they still exist.
+	missedBYEs bool
 }
 
 func (h *history) fields(c *record.Codec) {
@@ -30,6 +33,7 @@ func (h *history) fields(c *record.Codec) {
 	record.Int(c, 2, &h.Refused)
 	record.Time(c, 3, &h.pausedAt)
 	record.Time(c, 4, &h.startedAt)
+	record.Bool(c, 5, &h.missedBYEs)
 }
 
 func (h *history) status() status.Handovers {
@@ -90,6 +94,7 @@ func (s *Sidecar) Detach(parcel *state.Parcel) {
 		part.Pause()
 	}
 	s.engine.stop()
+	s.engine.do(func(*call.Machine, call.Instant) { s.engine.saveUnheard() })
 	for _, part := range s.parts {
 		part.Detach(parcel)
 	}

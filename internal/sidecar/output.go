@@ -46,10 +46,9 @@ func (e *engine) assign(out *output, a *call.Action) {
 		}
 		out.sip = append(out.sip, action)
 	case call.HangUp:
-		out.sip = append(out.sip, sipAction{Action: *a, dialog: e.dialogs[a.Call]})
+		out.sip = append(out.sip, sipAction{Action: *a, dialog: e.routeOf(a.Call).dialog})
 	case call.Forget:
-		delete(e.dialogs, a.Call)
-		delete(e.rewritten, a.Call)
+		e.dropRoute(a.Call)
 	case call.Authorize, call.Terminate, call.TerminateOrphan:
 		if queue, beingSent := e.rxQueues[a.Call]; beingSent && a.Call != 0 {
 			e.rxQueues[a.Call] = append(queue, *a)

@@ -2,23 +2,127 @@ package sidecar
 
 import (
 	"context"
+	"runtime"
+	"slices"
+	"time"
 
+	"epsfb/internal/call"
 	"epsfb/internal/state"
+	"epsfb/sipfwd"
 )
 
-// wakeAll restores what is still asleep, and reports whether it got to the end.
-func (s *Sidecar) wakeAll(ctx context.Context) bool { return ctx.Err() == nil }
+// batch is how many calls are saved or restored while messages wait for a lock.
+const batch = 128
 
+// saveAll fills a journal that has just been turned on.
 func (s *Sidecar) saveAll() {
 	for _, part := range s.parts {
 		part.SaveAll()
 	}
+	e := s.engine
+	for more := true; more; runtime.Gosched() {
+		e.do(func(m *call.Machine, _ call.Instant) { more = m.SaveSome(batch) })
+	}
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	saved := 0
+	for id := range e.routes {
+		e.setRoute(id, e.routes[id])
+		if saved++; saved%batch == 0 {
+			e.mu.Unlock()
+			runtime.Gosched()
+			e.mu.Lock()
+		}
+	}
 }
 
-// reopened is a part whose sockets the next program opens anew.
-type reopened func()
+// wakeAll restores what no message has asked for yet, and reports whether it got to the end.
+func (s *Sidecar) wakeAll(ctx context.Context) bool {
+	wakers := []func(n int) bool{s.engine.wakeSome}
+	for _, part := range s.parts {
+		wakers = append(wakers, part.WakeSome)
+	}
+	for _, wakeSome := range wakers {
+		for wakeSome(batch) {
+			if !pause(ctx, 200*time.Microsecond) { // the messages that have waited for this process come first
+				return false
+			}
+		}
+	}
+	s.dropUnclaimed()
+	return true
+}
 
-func (reopened) SaveAll()               {}
-func (reopened) WakeSome(int) bool      { return false }
-func (reopened) Pause()                 {}
-func (r reopened) Detach(*state.Parcel) { r() }
+func (e *engine) wakeSome(n int) (more bool) {
+	e.do(func(m *call.Machine, now call.Instant) {
+		more = true // a record that panics has been taken, so the next step goes on behind it
+		e.guard(func() { more = m.WakeSome(now, n) })
+		for i := 0; i < n && e.restoreRoute(e.journal.WakeAny(state.CallRoute)); i++ {
+			more = true
+		}
+	})
+	return more
+}
+
+// dropUnclaimed ends the sessions and frees the routes that no call knows of. A crash can fall between the record of a call
+// and these.
+func (s *Sidecar) dropUnclaimed() {
+	e := s.engine
+	for sessions := range slices.Chunk(s.rxPart.Inherited(), batch) {
+		e.do(func(m *call.Machine, _ call.Instant) { sessions = slices.DeleteFunc(sessions, m.Knows) })
+		for _, id := range sessions {
+			s.agent.Terminate(id)
+		}
+	}
+	var restored []call.ID
+	e.do(func(*call.Machine, call.Instant) { restored, e.restoredRoutes = e.restoredRoutes, nil })
+	for ids := range slices.Chunk(restored, batch) {
+		e.do(func(m *call.Machine, _ call.Instant) {
+			for _, id := range ids {
+				if !m.Remembers(id) {
+					e.dropRoute(id)
+				}
+			}
+		})
+	}
+}
+
+const (
+	askPeriod = 10 * time.Millisecond
+	askAtOnce = 20
+	// The P-CSCF goes on sending around the sidecar until it has noticed its return, so each call is asked twice.
+	askAgainAfter = 30 * time.Second
+	askPatience   = 4 * time.Second
+)
+
+// findVanished ends the calls whose BYE went around while no process ran. It reports whether it got to the end.
+func (s *Sidecar) findVanished(ctx context.Context) bool {
+	e := s.engine
+	for _, wait := range []time.Duration{askAgainAfter, askPatience} {
+		var calls []call.ID
+		e.do(func(m *call.Machine, _ call.Instant) { calls = m.Inherited() })
+		if len(calls) == 0 {
+			break
+		}
+		for ids := range slices.Chunk(calls, askAtOnce) {
+			for _, id := range ids {
+				e.askWhetherGone(id)
+			}
+			if !pause(ctx, askPeriod) {
+				return false
+			}
+		}
+		if !pause(ctx, wait) {
+			return false
+		}
+	}
+	return true
+}
+
+func (e *engine) askWhetherGone(id call.ID) {
+	var dialog *sipfwd.Dialog
+	e.do(func(*call.Machine, call.Instant) { dialog = e.routeOf(id).dialog })
+	if dialog != nil {
+		e.proxy.Ask(dialog, sipfwd.Access, func() { e.do(func(m *call.Machine, now call.Instant) { m.Vanished(now, id) }) })
+	}
+}

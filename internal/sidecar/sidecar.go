@@ -36,7 +36,8 @@ type Sidecar struct {
 
 	keeper        *keeper
 	parts         []state.Part // in the order in which a handover pauses them
-	httpName      string       // of the listener, in a parcel
+	rxPart        rx.Part
+	httpName      string // of the listener, in a parcel
 	switches      storedSwitches
 	history       history
 	source        config.Source
@@ -62,7 +63,7 @@ func Start(cfg config.Config, log *zap.Logger) (*Sidecar, error) { return Resume
 func Resume(cfg config.Config, log *zap.Logger, process Process) (*Sidecar, error) {
 	defer process.Parcel.Close()
 	s := &Sidecar{log: log, source: cfg.Source, settled: make(chan struct{})}
-	s.history.startedAt = time.Now()
+	s.history.startedAt, s.history.missedBYEs = time.Now(), process.Parcel == nil
 	for packed := range process.Parcel.Records(state.Process) {
 		packed.Read(s.history.fields)
 	}
@@ -74,6 +75,7 @@ func Resume(cfg config.Config, log *zap.Logger, process Process) (*Sidecar, erro
 	}
 	s.agent.Start(rxHandler{s.engine})
 	s.proxy.Start(sipHandler{s.engine})
+	s.engine.start()
 	s.history.resumedAt = time.Now()
 	s.startChores()
 	return s, nil
@@ -103,16 +105,18 @@ func (s *Sidecar) open(cfg config.Config, process Process) (err error) {
 	s.observer = newObserver(s)
 	sipOptions := cfg.SIP.Options()
 	sipOptions.Logger, sipOptions.OnHandled = s.log.Named("sip"), s.observer.metrics.ObserveSIP
-	if s.proxy, err = sipfwd.Listen(sipOptions); err != nil {
+	var sipPart state.Part
+	if s.proxy, sipPart, err = sipfwd.Resume(sipOptions, s.keeper.journal, process.Parcel); err != nil {
 		return fmt.Errorf("sip: %w", err)
 	}
 	rxOptions := cfg.Rx.Options
 	rxOptions.Logger, rxOptions.OnHandled = s.log.Named("rx"), s.observer.metrics.ObserveRx
-	if s.agent, err = rx.Listen(rxOptions); err != nil {
+	if s.agent, s.rxPart, err = rx.Resume(rxOptions, s.keeper.journal, process.Parcel); err != nil {
 		return fmt.Errorf("rx: %w", err)
 	}
-	s.engine = newEngine(s, cfg)
-	s.parts = []state.Part{reopened(func() { _ = s.proxy.Close() }), reopened(func() { _ = s.agent.Shutdown(context.Background()) })}
+	s.engine = newEngine(s, cfg, s.keeper.journal)
+	s.parts = []state.Part{sipPart, s.rxPart}
+	s.engine.stop() // no restored deadline may be acted on before the parts have started
 	s.restoreSwitches(cfg)
 	s.ready.Store(true) // a probe that has waited through a handover must not find it unready
 	if s.http, err = s.serveHTTP(cfg, process); err != nil {

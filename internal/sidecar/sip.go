@@ -56,7 +56,7 @@ func (h sipHandler) Handle(m *sipfwd.Message) {
 		}
 		h.trackDialog(m, d)
 		if d.Initial {
-			uri = h.rewritten[d.Call]
+			uri = h.routeOf(d.Call).uri
 		}
 	})
 	if !d.Hold && !m.Local() {
@@ -66,17 +66,6 @@ func (h sipHandler) Handle(m *sipfwd.Message) {
 		}
 	}
 	h.observer.sip(&s.event)
-}
-
-// trackDialog keeps what epsfb needs to end a call itself. The lock is held.
-func (e *engine) trackDialog(m *sipfwd.Message, d call.Decision) {
-	switch {
-	case !e.client:
-	case d.Began:
-		e.dialogs[d.Call] = m.Dialog()
-	case e.dialogs[d.Call] != nil:
-		e.dialogs[d.Call].Observe(m)
-	}
 }
 
 // sipAction is an Action with the held request or the dialog that it acts on.
@@ -133,10 +122,11 @@ func (e *engine) normalise(m *sipfwd.Message, id call.ID, area cellmap.Area) {
 	m.SetRequestURI(uri)
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	e.rewritten[id] = uri
-	if e.client {
-		e.dialogs[id] = m.Dialog() // its CANCEL must have the new URI
+	r := e.routeOf(id)
+	if r.uri = uri; e.client {
+		r.dialog = m.Dialog() // its CANCEL must have the new URI
 	}
+	e.setRoute(id, r)
 }
 
 // sameValues reports whether header is just the list of values, so that the lines that came in can stay as they are.
