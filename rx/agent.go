@@ -195,7 +195,8 @@ func (a *Agent) awaits(since time.Duration) bool {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	for _, x := range a.pending {
-		if awaited := x.began <= since || x.own(); awaited && now < x.began+a.opts.RequestTimeout {
+		awaited := x.began <= since || x.own()
+		if awaited && now < x.began+a.opts.RequestTimeout {
 			return true
 		}
 	}

@@ -23,8 +23,11 @@ func FuzzULI(f *testing.F) {
 			order = OrderGTP
 		}
 		l, _ := rxmsg.ReadULI(data, spare, order)
-		if l.Cell.ID > radio.MaxNRCell || l.TAI.TAC > radio.MaxNRTAC ||
-			l.RAT == radio.LTE && (l.Cell.ID > radio.MaxLTECell || l.TAI.TAC > radio.MaxLTETAC) {
+		maxCell, maxTAC := radio.MaxNRCell, radio.MaxNRTAC
+		if l.RAT == radio.LTE {
+			maxCell, maxTAC = radio.MaxLTECell, radio.MaxLTETAC
+		}
+		if l.Cell.ID > maxCell || l.TAI.TAC > maxTAC {
 			t.Fatalf("%x reads as %+v, which is too wide", data, l)
 		}
 		if shorter, _ := rxmsg.ReadULI(data[:max(len(data)-1, 0)], spare, order); l.Known() && shorter.Known() {

@@ -145,7 +145,8 @@ func TestReconnectingIsQuickForAMinuteAndThenBacksOff(t *testing.T) {
 	var outage, wait time.Duration
 	for range 60 {
 		wait = b.next()
-		if outage < 45*time.Second && wait > 2*time.Second || wait > 30*time.Second {
+		slowTooSoon := outage < 45*time.Second && wait > 2*time.Second
+		if slowTooSoon || wait > 30*time.Second {
 			t.Fatalf("waits %s after %s", wait, outage)
 		}
 		outage += wait

@@ -77,7 +77,7 @@ func (a *Agent) forwardAfterProbe(x *exchange, want Probe) {
 		return
 	}
 	if isNew {
-		a.sendProbe(p, x.request)
+		a.sendProbe(p, x)
 	}
 	a.locked(func() { p.releasing = false })
 	a.advanceProbe(p)
@@ -105,7 +105,7 @@ func (a *Agent) probeAlone(id SessionID, req *Request) {
 		a.reportProbeOutcome(id, policy.ProbeSkipped, 0)
 		return
 	}
-	a.sendProbe(p, x.request)
+	a.sendProbe(p, x)
 	a.advanceProbe(p)
 }
 
@@ -148,8 +148,9 @@ func (a *Agent) newProbeTimer(p *probe) *time.Timer {
 func (a *Agent) probeLife() time.Duration { return probeLifeInReports * a.opts.ReportTimeout }
 
 // sendProbe sends the probe with the binding data and the destination of an AAR.
-func (a *Agent) sendProbe(p *probe, model diameter.Message) {
-	x := a.newExchange(nil, a.probeAAR(p.own.id, model))
+func (a *Agent) sendProbe(p *probe, model *exchange) {
+	x := a.newExchange(nil, a.probeAAR(p.own.id, model.request))
+	x.began = model.began - 1 // so that it stays ahead when both wait for a link, or fail over
 	x.session, x.first, x.wantsLocation = p.own, true, true
 	a.handler.Reported(Report{Session: p.own.id, Kind: Probed, Probe: policy.ProbeSent})
 	a.forward(x)
@@ -283,7 +284,8 @@ func (a *Agent) dueForProbe(p *probe) (work probeWork) {
 		a.end(p.own)
 	}
 	nothingToCompare := spent && p.ordinary == nil
-	if done := over || nothingToCompare; done && !p.judged {
+	done := over || nothingToCompare
+	if done && !p.judged {
 		p.judged = true
 		work.outcome, work.won = p.outcome(now)
 		a.countProbe(p, work.outcome, work.won, now)

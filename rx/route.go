@@ -78,14 +78,27 @@ func (a *Agent) readdress(x *exchange, d destination, p *peer) (e edit) {
 		e.dropHost, e.host, e.realm = true, p.identity.Host, p.identity.Realm
 	case h.relayed() && cmp.Or(e.dropHost, unaddressed):
 		server := h.server.Value()
-		e.host, e.realm = server.host, cmp.Or(server.realm, a.opts.DestinationRealm, p.identity.Realm)
+		e.host, e.realm = server.host, cmp.Or(server.realm, a.realmBehind(p))
 	case a.leavesRealmToUs(x, d):
-		e.realm = cmp.Or(a.opts.DestinationRealm, p.identity.Realm)
+		e.realm = a.realmBehind(p)
 	}
 	if d.realm.Names(e.realm) {
 		e.realm = ""
 	}
 	return e
+}
+
+// realmBehind returns the realm to name in a request to p. The configured one does not fit a PCF of another realm, to which
+// a redirect or the P-CSCF's own choice of realm has led the session.
+func (a *Agent) realmBehind(p *peer) string {
+	if a.destinationRealm == nil {
+		return p.identity.Realm
+	}
+	servedElsewhere := a.peersWhere(func(q *peer) bool { return q != p && q.serves(a.destinationRealm) }) != 0
+	if servedElsewhere && !p.relays() {
+		return p.identity.Realm
+	}
+	return a.opts.DestinationRealm
 }
 
 // leavesRealmToUs reports whether a request for a PCF does not name the PCF's realm.

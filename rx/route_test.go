@@ -273,3 +273,40 @@ func TestOwnSessionsNameTheirDataNetworkAndAddressDomain(t *testing.T) {
 		}
 	}
 }
+
+func TestProbeFollowsItsAARsRealmAndSoDoesItsSTR(t *testing.T) {
+	r, west := twoRealms(t, func(o *Options) { o.DestinationRealm, o.ProbeLead = "east.test", time.Hour })
+	r.always(Subscription{Location: true, Probe: Probe{Session: probeOf("s")}})
+	r.pcscf.send(aar("s", audio).inRealm("west.test"))
+	r.pcf = west
+	west.reply(r.wantAAR(probeOf("s")), agreed)
+	r.wantAAR("s")
+	r.agent.Terminate(probeOf("s"))
+	if realm := west.read(cmdST).value(283); string(realm) != "west.test" {
+		t.Errorf("the STR is for %s", realm)
+	}
+}
+
+func TestProbeIsRedirectedLikeItsAAR(t *testing.T) {
+	p := newPair(t, func(o *Options) { o.ProbeLead = time.Hour })
+	p.always(Subscription{Location: true, Probe: Probe{Session: probeOf("s")}})
+	p.pcscf.send(aar("s", audio))
+	for _, session := range []SessionID{probeOf("s"), "s"} {
+		p.pcf.reply(p.wantAAR(session), result(3006), textAVP(292, "aaa://"+backupHost))
+		p.backup.reply(p.backup.read(cmdAA), agreed)
+	}
+	p.pcscf.read(cmdAA)
+	p.agent.Terminate(probeOf("s"))
+	p.backup.wantOneSTR(string(probeOf("s")))
+}
+
+func TestProbeStaysAheadOfItsAARWhileBothWaitForTheLink(t *testing.T) {
+	r := newProbeRig(t, func(o *Options) { o.ProbeLead = 0 })
+	r.sayGoodbye()
+	r.pcscf.send(aar("s", audio))
+	r.pcscf.quiet()
+	r.pcf = r.server.take()
+	r.pcf.reply(r.pcf.read(cmdCE), success, rxApp)
+	r.wantAAR(probeOf("s"))
+	r.wantAAR("s")
+}

@@ -208,7 +208,8 @@ func (a *Agent) expireSessions() {
 	}
 	var ended []SessionID
 	a.visitSessions(func(s *session) {
-		if inUse := s.own != nil && !s.ended; inUse || s.touched > oldest {
+		inUse := s.own != nil && !s.ended
+		if inUse || s.touched > oldest {
 			return
 		}
 		if a.forget(s) { // false for a registration, which may well be silent for a week

@@ -57,6 +57,7 @@ func TestTerminateThatBeatsTheAAAWaitsForIt(t *testing.T) {
 func TestNoUpdateFollowsTheSTR(t *testing.T) {
 	r := newRig(t, asClient)
 	r.openOwn(r.pcf, ownID)
+	r.pcf.quiet() // the AAA has been served in full, so the next update leaves at once
 	r.agent.Authorize(ownID, Request{Binding: ue, Subscribe: both})
 	r.agent.Authorize(ownID, Request{Binding: ue, Service: numbered(1)})
 	r.agent.Terminate(ownID)
