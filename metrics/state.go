@@ -35,6 +35,7 @@ type scrape chan<- prometheus.Metric
 func (to scrape) sip(s status.SIP) {
 	to.gauge("epsfb_sip_transactions", "SIP requests whose delivery or final response epsfb has taken over.", s.Transactions)
 	to.gauge("epsfb_sip_connections", "Open SIP connections.", s.Connections)
+	to.emit(prometheus.GaugeValue, "epsfb_sip_refused_ratio", "Share of new calls from the P-CSCF that get 503 because of overload.", s.RefusedShare, nil)
 	for kind, n := range s.Errors {
 		to.counter("epsfb_sip_errors_total", "SIP faults.", n, prometheus.Labels{"kind": kind})
 	}

@@ -53,7 +53,13 @@ type Options struct {
 	// on, held or answered. It is called by the goroutine that read the message, with no lock held.
 	OnHandled func(inside time.Duration)
 
-	Overload Overload
+	// OverloadWait, unless 0, lets the proxy refuse new calls with 503 to protect those in progress. It begins when for
+	// more than half a second every message of a socket has waited longer than this to be read, or datagrams have been
+	// dropped for lack of room, and the backlog does not shrink. Emergency and priority calls are never refused.
+	OverloadWait time.Duration
+	// IsEmergency, if set, says whether a Request-URI from the access side is an emergency number. The Handler must still
+	// mark such an INVITE. This serves where it cannot: before a call is refused, and for a CANCEL or ACK after a restart.
+	IsEmergency func(requestURI string) bool
 
 	Logger   *zap.Logger
 	Resolver Resolver // net.DefaultResolver

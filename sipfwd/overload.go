@@ -10,16 +10,6 @@ import (
 	"epsfb/internal/wire/quickio"
 )
 
-// Overload says when the proxy refuses new calls to protect those in progress. The zero value never does.
-type Overload struct {
-	// Wait is how long messages may wait to be read. The proxy is overloaded if for more than half a second every message
-	// of a socket waits longer, or datagrams are dropped for lack of room, and the backlog does not shrink.
-	Wait time.Duration
-	// IsEmergency, if set, says whether a Request-URI is an emergency number. Such a call is never refused, and neither is
-	// one to an emergency URN, one with Resource-Priority, or a call back from an emergency centre.
-	IsEmergency func(requestURI string) bool
-}
-
 const (
 	// A reader judges its backlog once in each period, which needs both some time and some messages. So a stall,
 	// however long, spoils two periods at most.
@@ -72,7 +62,7 @@ func (g *backlogGauge) note(s *shedder, a quickio.Arrival, now time.Time) {
 		return
 	}
 	switch {
-	case g.least <= s.Wait && !g.dropping:
+	case g.least <= s.wait && !g.dropping:
 		g.periods = 0
 	case g.least < g.previous-shrinkage:
 		s.hold(now)
@@ -85,8 +75,8 @@ func (g *backlogGauge) note(s *shedder, a quickio.Arrival, now time.Time) {
 
 // shedder decides which new calls are refused.
 type shedder struct {
-	Overload
-	active atomic.Bool // false while the pressure is known to be zero
+	wait   time.Duration // Options.OverloadWait
+	active atomic.Bool   // false while the pressure is known to be zero
 	// refused keeps a decision for the copies of its INVITE. Two different ones would send a call both ways.
 	refused recent[transactionID, bool]
 
@@ -139,34 +129,33 @@ func (s *shedder) share(from Side, now time.Time) float64 {
 
 // refuses reports whether m is a new call that there is no time for.
 func (s *shedder) refuses(m *Message) bool {
-	if s.Wait == 0 || m.method != "INVITE" || m.toTag != "" || m.emergency {
+	if s.wait == 0 || m.method != "INVITE" || m.toTag != "" || m.emergency {
 		return false
 	}
 	if refused, decided := s.refused.get(m.id); decided {
 		return refused
 	}
 	now := time.Now()
-	refused := float64(m.id.hash()) < s.share(m.from.side, now)*(math.MaxUint32+1) && !s.isExempt(m)
-	if s.active.Load() || now.Sub(m.arrived) > s.Wait { // an INVITE that has waited may have a copy behind it
+	refused := float64(m.id.hash()) < s.share(m.from.side, now)*(math.MaxUint32+1) && !m.hasPriority()
+	if s.active.Load() || now.Sub(m.arrived) > s.wait { // an INVITE that has waited may have a copy behind it
 		s.refused.put(m.id, refused)
 	}
 	return refused
 }
 
-func (s *shedder) isExempt(m *Message) bool {
+// hasPriority reports whether a call is to an emergency number, back from an emergency centre (RFC 7090), or of a user
+// with priority (RFC 4412).
+func (m *Message) hasPriority() bool {
 	priority := m.sip.Get("Priority")
-	if strings.EqualFold(priority, "psap-callback") || strings.EqualFold(priority, "emergency") { // RFC 7090
+	if strings.EqualFold(priority, "psap-callback") || strings.EqualFold(priority, "emergency") {
 		return true
 	}
-	if m.sip.Index("Resource-Priority") >= 0 {
-		return true
-	}
-	return s.IsEmergency != nil && s.IsEmergency(m.sip.RequestURI)
+	return m.sip.Index("Resource-Priority") >= 0 || m.dialsEmergencyNumber()
 }
 
 // noteArrival is called by a reader for each message that it is about to handle.
 func (p *Proxy) noteArrival(m *Message, g *backlogGauge, a quickio.Arrival) {
-	if m.arrived = a.At; p.shedder.Wait > 0 {
+	if m.arrived = a.At; p.shedder.wait > 0 {
 		g.note(&p.shedder, a, time.Now())
 	}
 }

@@ -26,7 +26,7 @@ type queueModel struct {
 
 func newQueueModel(room int) *queueModel {
 	q := &queueModel{now: time.Now(), room: room}
-	q.Wait, q.nextArrive = overloadWait, q.now
+	q.wait, q.nextArrive = overloadWait, q.now
 	return q
 }
 
@@ -106,7 +106,7 @@ func TestCallsFromTheCoreAreRefusedOnlyIfRefusingTheOthersIsNotEnough(t *testing
 func TestUnderOverloadOnlyNewOrdinaryCallsGet503(t *testing.T) {
 	for _, in := range []string{"UDP", "TCP"} {
 		r := newRig(t, setup{in: in, options: func(o *Options, _ *rig) {
-			o.Overload = Overload{Wait: time.Hour, IsEmergency: func(uri string) bool { return uri == "tel:110" }}
+			o.OverloadWait, o.IsEmergency = time.Hour, func(uri string) bool { return uri == "tel:110" }
 		}})
 		setPressure := func(p pressure) {
 			r.shedder.mu.Lock()
@@ -149,7 +149,7 @@ func TestARealBacklogIsNoticed(t *testing.T) {
 		t.Run(in, func(t *testing.T) {
 			t.Parallel()
 			r := newRig(t, setup{in: in, handle: func(*Message) { time.Sleep(2 * time.Millisecond) }, options: func(o *Options, _ *rig) {
-				o.Overload.Wait = overloadWait
+				o.OverloadWait = overloadWait
 			}})
 			for i := 0; r.Stats().RefusedShare == 0; i++ {
 				if i == cap(r.shown)/2 {

@@ -65,7 +65,7 @@ func newProxy(opts Options, journal *state.Journal) *Proxy {
 	p.invites.limit(opts.MaxTransactions, longestRinging)
 	p.failedInvites.limit(opts.MaxTransactions, transactionLife*opts.T1)
 	p.aliases.limit(maxNames, opts.DNSCacheTime)
-	p.shedder.Overload = opts.Overload
+	p.shedder.wait = opts.OverloadWait
 	p.shedder.refused.limit(opts.MaxTransactions, transactionLife*opts.T1)
 	p.sides = [...]*listener{Access: newListener(p, Access), Core: newListener(p, Core)}
 	return p

@@ -91,6 +91,8 @@ func (p *Proxy) overridesNextHop(m *Message) bool {
 		return false
 	case m.emergency:
 		return true
+	case m.method == "CANCEL" && m.dialsEmergencyNumber(), m.method == "ACK" && m.dialsEmergencyNumber():
+		return true
 	case m.method == "ACK" && p.failedInvites.has(m.id): // it has a To tag, but must go where its INVITE went
 		kind, _ := p.invites.get(m.id)
 		return kind == inviteInDialog
@@ -120,6 +122,11 @@ func (p *Proxy) isEmergency(m *Message) bool {
 	}
 	kind, _ := p.invites.get(m.id)
 	return kind == emergencyInvite
+}
+
+func (m *Message) dialsEmergencyNumber() bool {
+	isEmergency := m.proxy.opts.IsEmergency
+	return isEmergency != nil && m.from.side == Access && isEmergency(m.sip.RequestURI)
 }
 
 func (l *listener) target(m *Message) (hop, error) {

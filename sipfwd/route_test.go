@@ -117,3 +117,13 @@ func TestANextHopThatIsOurOwnSocketIsKnownWithoutDNS(t *testing.T) {
 		equal(t, nextHop, opts.LoopsBack(Core), want)
 	}
 }
+
+func TestTheCancelOfAnEmergencyNumberFollowsItsRouteThoughItsInviteIsForgotten(t *testing.T) {
+	r := newRig(t, setup{options: func(o *Options, _ *rig) { o.IsEmergency = func(uri string) bool { return uri == "tel:110" } }})
+	ecscf := newPeer(t, "127.0.0.1")
+	route := fmt.Sprintf("Route: <sip:%s;lr>", ecscf.addr)
+	r.caller.send(r.caller.request("CANCEL", "tel:110", "1", route))
+	ecscf.expect("CANCEL")
+	r.caller.send(r.caller.request("CANCEL", "tel:10010", "2", route))
+	r.core.expect("CANCEL")
+}

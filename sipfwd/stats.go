@@ -14,7 +14,7 @@ type Stats struct {
 	Undelivered  int // what Drain waits for
 	Connections  int // accepted and dialled, on both sides
 
-	RefusedShare float64 // of new calls from the access side, from 0 to 1: see Overload
+	RefusedShare float64 // of new calls from the access side, from 0 to 1: see Options.OverloadWait
 }
 
 // MessageCount counts the well-formed messages of one kind that have arrived, retransmissions included.

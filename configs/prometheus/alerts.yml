@@ -57,8 +57,14 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot deliver SIP messages: {{ $labels.kind }}."
 
+      - alert: EpsfbRefusingCalls
+        expr: sum without (kind) (increase(epsfb_sip_errors_total{kind="overloaded"}[5m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is short of CPU, and sends new calls around itself."
+
       - alert: EpsfbSIPErrors
-        expr: rate(epsfb_sip_errors_total{kind!~"no_route|unreachable|timeout|table_full|panic"}[5m]) > 0.1
+        expr: rate(epsfb_sip_errors_total{kind!~"no_route|unreachable|timeout|table_full|overloaded|panic"}[5m]) > 0.1
         for: 10m
         labels: {severity: warning}
         annotations:

@@ -122,6 +122,18 @@ tests:
           - exp_labels: {severity: warning, instance: garbled, kind: malformed}
             exp_annotations: {summary: garbled keeps meeting the SIP fault malformed.}
 
+  - name: refused calls fire at once, and the alert ends after them
+    interval: 1m
+    input_series:
+      - {series: 'epsfb_sip_errors_total{instance="busy", kind="overloaded"}', values: 0 0 900x20}
+    alert_rule_test:
+      - alertname: EpsfbRefusingCalls
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: busy}
+            exp_annotations: {summary: "busy is short of CPU, and sends new calls around itself."}
+      - {alertname: EpsfbRefusingCalls, eval_time: 10m}
+
   - name: losing every peer is critical, and losing one of two is a warning
     interval: 1m
     input_series:

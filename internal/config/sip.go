@@ -12,7 +12,10 @@ import (
 	"epsfb/sipfwd"
 )
 
-// SIP is the sip section. A key that is absent leaves its field zero, which sipfwd takes for the default.
+// defaultOverloadWait is a tenth of T1, so that calls are refused before their senders begin to retransmit.
+const defaultOverloadWait = 50 * time.Millisecond
+
+// SIP is the sip section. Most keys that are absent leave their field zero, which sipfwd takes for the default.
 type SIP sipfwd.Options
 
 func (c *SIP) read(s *section) {
@@ -23,6 +26,8 @@ func (c *SIP) read(s *section) {
 	optional(s, "send_trying", &sendTrying, boolean)
 	c.WithholdTrying = !sendTrying
 	optional(s, "next_hop_timeout", &c.NextHopTimeout, duration(100*time.Millisecond, 32*time.Second))
+	c.OverloadWait = defaultOverloadWait
+	optional(s, "overload_wait", &c.OverloadWait, duration(0, 10*time.Second))
 	s.section("dns", func(s *section) {
 		var server netip.AddrPort
 		if optional(s, "server", &server, dnsServer) {

@@ -104,6 +104,7 @@ func (s *Sidecar) open(cfg config.Config, process Process) (err error) {
 	}
 	s.observer = newObserver(s)
 	sipOptions := cfg.SIP.Options()
+	sipOptions.IsEmergency = func(uri string) bool { return cfg.DialPlan.Plan.Classify(uri).Emergency }
 	sipOptions.Logger, sipOptions.OnHandled = s.log.Named("sip"), s.observer.metrics.ObserveSIP
 	var sipPart state.Part
 	if s.proxy, sipPart, err = sipfwd.Resume(sipOptions, s.keeper.journal, process.Parcel); err != nil {

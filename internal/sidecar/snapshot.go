@@ -28,7 +28,7 @@ func (s *Sidecar) snapshot() status.Snapshot {
 func (s *Sidecar) sipStatus() status.SIP {
 	stats := s.proxy.Stats()
 	stats.Faults["bad_body"] = s.observer.badBodies.Load()
-	sip := status.SIP{Transactions: stats.Transactions, Connections: stats.Connections, Errors: stats.Faults}
+	sip := status.SIP{Transactions: stats.Transactions, Connections: stats.Connections, RefusedShare: stats.RefusedShare, Errors: stats.Faults}
 	for _, m := range stats.Messages {
 		sip.Messages = append(sip.Messages, status.SIPMessages{Side: m.Side.String(), Method: m.Method, Class: m.Class, Count: m.Count})
 	}

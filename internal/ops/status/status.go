@@ -31,7 +31,8 @@ type Snapshot struct {
 type SIP struct {
 	Transactions int               `json:"transactions"`
 	Connections  int               `json:"connections"`
-	Errors       map[string]uint64 `json:"errors"` // since the start; every kind is there, also at zero
+	RefusedShare float64           `json:"refused_share"` // of new calls from the P-CSCF, under overload
+	Errors       map[string]uint64 `json:"errors"`        // since the start; every kind is there, also at zero
 	Messages     []SIPMessages     `json:"-"`
 }
 
