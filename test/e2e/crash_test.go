@@ -55,12 +55,15 @@ func TestWithStateACrashAtEveryStepOfACallLosesNothing(t *testing.T) {
 	p.atRest()
 }
 
-// answeredInClientMode returns the call and its first AAR.
-func (p *process) answeredInClientMode() (*call, *rxwire.Message) {
+// answeredInClientMode returns the call and its first AAR. The steps come before the answer.
+func (p *process) answeredInClientMode(steps ...func(*call, *rxwire.Message)) (*call, *rxwire.Message) {
 	c := p.call()
 	own := c.releasedByOwnSession()
 	c.progress()
 	c.settledAAR(own)
+	for _, step := range steps {
+		step(c, own)
+	}
 	c.answer()
 	p.pcf.expectNothing()
 	return c, own
