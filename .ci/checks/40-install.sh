@@ -8,12 +8,15 @@ need dpkg-deb dpkg
 need readelf binutils
 need systemd-analyze systemd
 need jq jq
+need rpm rpm
+need rpm2archive rpm2cpio
 
 checkout=$PWD
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 root=$work/root
 unit=$root/usr/lib/systemd/system/epsfb.service
+enum_unit=$root/usr/lib/systemd/system/epsfb-enum.service
 
 runs_demo() {
 	(cd "$work/empty" && "$1" demo --calls 1 --json) >"$work/demo.json" || fail "$1: the demo failed"
@@ -35,14 +38,25 @@ has_no_tool_module() {
 }
 
 unit_is_sound() {
-	local complaints
+	local complaints copy=$work/${1##*/}
 	# systemd-analyze looks for the programs on this machine, and exits with 0 after a misspelt key.
-	sed "s|=/usr/bin/epsfb|=$root/usr/bin/epsfb|" "$unit" >"$work/epsfb.service"
-	complaints=$(systemd-analyze verify --man=no "$work/epsfb.service" 2>&1) || fail "$complaints"
+	sed "s|=/usr/bin/epsfb|=$root/usr/bin/epsfb|" "$1" >"$copy"
+	complaints=$(systemd-analyze verify --man=no "$copy" 2>&1) || fail "$complaints"
 	[[ $complaints != *epsfb* ]] || fail "$complaints"
-	systemd-analyze security --offline=true --threshold=15 "$unit" | tail -n 1 || fail "the unit's exposure is over 1.5"
+	systemd-analyze security --offline=true --threshold=15 "$1" | tail -n 1 || fail "the exposure of $1 is over 1.5"
+	[[ -f $root$(sed -n 's/^Documentation=file://p' "$1") ]] || fail "the Documentation of $1 is not in the package"
 	systemd-sysusers --root="$root" epsfb.conf 2>/dev/null
-	grep -q "^$(sed -n 's/^User=//p' "$unit"):" "$root/etc/passwd" || fail "the package does not create the unit's user"
+	grep -q "^$(sed -n 's/^User=//p' "$1"):" "$root/etc/passwd" || fail "the package does not create the user of $1"
+}
+
+enum_server_is_sound() {
+	local config
+	config=$root$(sed -n 's/^ExecStart=.* --config //p' "$enum_unit")
+	grep -qx "data_dir: /var/lib/$(sed -n 's/^StateDirectory=//p' "$enum_unit")" "$config" || fail "the ENUM server could not write its store"
+	sed "s|^data_dir: |&$root|" "$config" >"$work/epsfb-enum.yaml"
+	"$root/usr/bin/epsfb-enum" check --config "$work/epsfb-enum.yaml"
+	(cd "$work/empty" && "$root/usr/bin/epsfb-enum" demo >/dev/null) || fail "the ENUM server's demo failed"
+	unit_is_sound "$enum_unit"
 }
 
 # script_calls WANTED SCRIPT ARGUMENT... runs a maintainer script with nothing but recorders on its PATH.
@@ -66,36 +80,72 @@ only_removal_stops_the_service() {
 	script_calls '' prerm upgrade 2.0.0
 	script_calls '' postrm upgrade 2.0.0
 	script_calls "$configure" postinst configure 1.0.0
-	script_calls 'systemctl disable --now epsfb.service' prerm remove
+	script_calls 'systemctl disable --now epsfb.service epsfb-enum.service' prerm remove
 	script_calls 'systemctl daemon-reload' postrm remove
+}
+
+rpm_query() { rpm --dbpath "$work/rpmdb" --query --package "$@" "${rpm[0]}"; }
+
+only_removing_the_rpm_stops_the_service() {
+	local script
+	for script in POSTIN PREUN POSTUN; do
+		rpm_query --queryformat "%{$script}" >"$work/control/$script"
+		chmod +x "$work/control/$script"
+	done
+	local configure='systemd-sysusers epsfb.conf;systemctl daemon-reload;systemctl --quiet is-active epsfb.service'
+	script_calls "$configure" POSTIN 1
+	script_calls "$configure" POSTIN 2
+	script_calls '' PREUN 1
+	script_calls '' POSTUN 1
+	script_calls 'systemctl disable --now epsfb.service epsfb-enum.service' PREUN 0
+	script_calls 'systemctl daemon-reload' POSTUN 0
 }
 
 mkdir "$work/empty"
 tools/package/build --version 1.2.0-rc1 --out "$work/dist" >/dev/null
 (cd "$work/dist" && sha256sum --check --quiet ./*.sha256)
-is_static "$work/dist/epsfb"
-has_no_tool_module "$work/dist/epsfb"
+for program in epsfb epsfb-enum; do
+	is_static "$work/dist/$program"
+	has_no_tool_module "$work/dist/$program"
+done
 
 echo "-- the Debian package"
 deb=("$work"/dist/*.deb)
 dpkg-deb --extract "${deb[0]}" "$root"
 dpkg-deb --control "${deb[0]}" "$work/control"
-cmp "$work/dist/epsfb" "$root/usr/bin/epsfb"
-[[ $("$root/usr/bin/epsfb" version) == 'epsfb 1.2.0-rc1 '* ]] || fail "the binary does not know its version"
+for program in epsfb epsfb-enum; do
+	cmp "$work/dist/$program" "$root/usr/bin/$program"
+	[[ $("$root/usr/bin/$program" version) == "$program 1.2.0-rc1 "* ]] || fail "$program does not know its version"
+done
 dpkg --compare-versions "$(dpkg-deb --field "${deb[0]}" Version)" lt 1.2.0 || fail "a release would not upgrade its candidate"
 diff <(cd "$root" && find etc -type f -printf '/%p\n' | sort) <(grep . "$work/control/conffiles" | sort) ||
 	fail "an upgrade would overwrite a file in /etc"
-[[ -f $root$(sed -n 's/^Documentation=file://p' "$unit") ]] || fail "the unit's Documentation is not in the package"
 (cd "$work/empty" && "$root/usr/bin/epsfb" check --config "$root$(sed -n 's/^ExecStart=.* --config //p' "$unit")")
 runs_demo "$root/usr/bin/epsfb"
-unit_is_sound
+unit_is_sound "$unit"
+enum_server_is_sound
 only_removal_stops_the_service
+
+echo "-- the RPM"
+rpm=("$work"/dist/*.rpm)
+rpm --dbpath "$work/rpmdb" --checksig --quiet "${rpm[0]}" || fail "the RPM's digests are wrong"
+[[ $(rpm_query).rpm == "${rpm[0]##*/}" ]] || fail "the RPM calls itself $(rpm_query)"
+[[ $(rpm --eval "%{lua: print(rpm.vercmp('$(rpm_query --queryformat '%{VERSION}')', '1.2.0'))}") == -1 ]] ||
+	fail "a release would not upgrade its candidate's RPM"
+mkdir "$work/rpm"
+rpm2archive - <"${rpm[0]}" | tar -xz -C "$work/rpm"
+dpkg-deb --extract "${deb[0]}" "$work/deb"
+diff --recursive "$work/deb" "$work/rpm" || fail "the RPM and the Debian package hold different files"
+diff <(rpm_query --queryformat '[%{FILEFLAGS:fflags} %{FILENAMES}\n]' | sed -n 's/^cn //p' | sort) <(grep . "$work/control/conffiles" | sort) ||
+	fail "an upgrade of the RPM would overwrite a file in /etc"
+only_removing_the_rpm_stops_the_service
 
 echo "-- the tarball"
 mkdir "$work/tar"
 tar -xzf "$work"/dist/*.tar.gz -C "$work/tar" --strip-components=1
 cmp "$work/dist/epsfb" "$work/tar/epsfb"
 (cd "$work/tar" && ./epsfb check --config configs/epsfb.yaml)
+(cd "$work/tar" && ./epsfb-enum import --dry-run --config configs/epsfb-enum.yaml configs/enum-records.csv >/dev/null)
 
 echo "-- go install from a clone"
 git clone --quiet "file://$checkout" "$work/clone"
