@@ -20,6 +20,8 @@ import (
 // logPatience is how long messages may wait for the reader of the log, before an exec.
 const logPatience = 10 * time.Millisecond
 
+var errStopping = errors.New("epsfb is stopping")
+
 // serveControl serves `epsfb reload` until the function that it returns is called.
 func (s *service) serveControl() (stop func()) {
 	listener, err := handover.ListenControl()
@@ -62,11 +64,15 @@ func (s *service) serveRequest(running context.Context, request handover.Request
 	car.Detach(parcel)
 	s.requests.TurnAway()
 	s.log.Load().flush(logPatience)
-	if err = parcel.Give(sidecar.MapFile, next.NewMap); err == nil {
+	err = parcel.Give(sidecar.MapFile, next.NewMap)
+	if running.Err() != nil { // the next program would not know of the signal
+		err = errStopping
+	}
+	if err == nil {
 		err = handover.Exec(next.Binary, parcel)
 	}
 
-	// The exec failed, so this program takes over from itself.
+	// There was no exec, so this program takes over from itself.
 	s.catchSignals()
 	s.openLog()
 	_ = parcel.File(sidecar.MapFile).Close()
@@ -91,7 +97,7 @@ func (s *service) prepare(running context.Context) (*handover.Approval, error) {
 	switch {
 	case err != nil:
 	case running.Err() != nil:
-		err = errors.New("epsfb is stopping")
+		err = errStopping
 	case next.Binary.Changed():
 		err = fmt.Errorf("%s changed during the check; ask again", next.Binary.Path)
 	case config.SourceOf(checked.Path) != checked:

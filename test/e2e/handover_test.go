@@ -51,6 +51,14 @@ func (p *process) editFile(path, from, to string) {
 	writeFile(p.t, path, bytes.Replace(text, []byte(from), []byte(to), 1))
 }
 
+func (p *process) writeProgram(path string, contents []byte) {
+	p.t.Helper()
+	syscall.ForkLock.RLock() // a child of another test must not hold it open for writing
+	defer syscall.ForkLock.RUnlock()
+	_ = os.Remove(path) // it may be a link to the binary that all tests share
+	equal(p.t, "error", os.WriteFile(path, contents, 0o700), nil)
+}
+
 func (p *process) cellsFile() string { return filepath.Join(p.dir, "cells.csv") }
 
 func wantText(t *testing.T, text, part string) {
@@ -175,11 +183,9 @@ func TestReloadTakesWhatHasChangedAndKeepsTheSwitches(t *testing.T) {
 
 func TestAFailedCheckLeavesTheSidecarAsItWasAndSaysWhy(t *testing.T) {
 	install := func(contents string) func(*process) {
-		return func(p *process) {
-			equal(p.t, "error", os.Remove(p.program), nil)
-			equal(p.t, "error", os.WriteFile(p.program, []byte(contents), 0o700), nil)
-		}
+		return func(p *process) { p.writeProgram(p.program, []byte(contents)) }
 	}
+	built, _ := binary()
 	for reason, spoil := range map[string]func(*process){
 		"hold.timout": func(p *process) { p.editFile(p.config, "timeout", "timout") },
 		"line 2":      func(p *process) { p.editFile(p.cellsFile(), "0xDE0575000", "five") },
@@ -194,6 +200,8 @@ func TestAFailedCheckLeavesTheSidecarAsItWasAndSaysWhy(t *testing.T) {
 		},
 		"cannot be run":            install("half a download"),
 		"does not answer as epsfb": install("#!/bin/sh\n"),
+		// This one passes the check, so the sidecar has stopped by the time that it fails.
+		"cannot be executed": install("#!/bin/sh\nchmod 600 \"$0\"\nexec " + built + " \"$@\"\n"),
 	} {
 		t.Run(reason, func(t *testing.T) {
 			p := newProcess(t, setup{})
@@ -227,10 +235,7 @@ func TestReloadRunsANewBinaryInTheSameProcessAndLeaksNoFile(t *testing.T) {
 	old, err := os.ReadFile(p.program)
 	equal(t, "error", err, nil)
 	next := filepath.Join(p.dir, "next")
-	syscall.ForkLock.RLock() // a child of another test must not hold it open for writing
-	err = os.WriteFile(next, old, 0o700)
-	syscall.ForkLock.RUnlock()
-	equal(t, "error", err, nil)
+	p.writeProgram(next, old)
 	equal(t, "error", os.Remove(p.program), nil)
 	equal(t, "error", os.Symlink(next, p.program), nil)
 	out, _ := p.reload()

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"os"
+	"strings"
 	"time"
 
 	"epsfb/cellmap"
@@ -42,6 +43,7 @@ func ReadMap(file *os.File) (*cellmap.Map, error) {
 // SaveMap makes m the last good map. It waits for the disk. If it fails, the older one is removed, since a later start
 // would take it for the last.
 func (h *Home) SaveMap(m *cellmap.Map) error {
+	h.removeDrafts()
 	draft, err := os.CreateTemp(h.dir, draftPrefix+"*")
 	if err == nil {
 		if err = errors.Join(m.WriteSnapshot(draft), draft.Sync(), draft.Close()); err == nil {
@@ -56,4 +58,14 @@ func (h *Home) SaveMap(m *cellmap.Map) error {
 		return faultf(state.Unwritable, "the last good map cannot be kept: %w", err)
 	}
 	return nil
+}
+
+// removeDrafts removes what a crash or a handover has left half written.
+func (h *Home) removeDrafts() {
+	entries, _ := os.ReadDir(h.dir) // its use reports the error
+	for _, e := range entries {
+		if strings.HasPrefix(e.Name(), draftPrefix) {
+			_ = os.Remove(h.path(e.Name()))
+		}
+	}
 }

@@ -67,7 +67,7 @@ func Open(dir, memoryDir string) (*Home, error) {
 		return nil, errors.Join(err, lock.Close())
 	}
 	h := Adopt(dir, memoryDir, lock)
-	h.tidy()
+	h.makePrivate()
 	return h, nil
 }
 
@@ -90,18 +90,13 @@ func tryLock(file *os.File) error {
 	return nil // some network file systems have no locks
 }
 
-// tidy removes what a crash has left half written. It makes the directory private only if nothing else is kept there.
-func (h *Home) tidy() {
+// makePrivate leaves a directory alone in which other files are kept too.
+func (h *Home) makePrivate() {
 	entries, _ := os.ReadDir(h.dir) // its use reports the error
-	shared := false
-	for _, e := range entries {
-		switch name := e.Name(); {
-		case strings.HasPrefix(name, draftPrefix):
-			_ = os.Remove(h.path(name))
-		case !slices.Contains([]string{journalLink, mapName}, name) && !strings.HasPrefix(name, journalPrefix):
-			shared = true
-		}
-	}
+	shared := slices.ContainsFunc(entries, func(e fs.DirEntry) bool {
+		name := e.Name()
+		return name != journalLink && name != mapName && !strings.HasPrefix(name, journalPrefix) && !strings.HasPrefix(name, draftPrefix)
+	})
 	if info, err := h.lock.Stat(); err == nil && !shared && info.Mode()&os.ModeSticky == 0 {
 		_ = h.lock.Chmod(info.Mode() & 0o700) // another user's directory stays as it is, and the files are private anyway
 	}

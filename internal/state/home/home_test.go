@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"epsfb/cellmap"
 	"epsfb/internal/state"
 	"epsfb/internal/state/home"
 )
@@ -42,12 +43,14 @@ func exists(path string) bool {
 	return err == nil
 }
 
-func TestADirectoryIsMadePrivateOnlyIfItHoldsNothingElse(t *testing.T) {
+func TestADirectoryIsMadePrivateOnlyIfItHoldsNothingElseAndLosesOnlyItsDrafts(t *testing.T) {
 	for other, want := range map[string]os.FileMode{"cellmap.draft-1": 0o700, "notes.txt": 0o755} {
 		dir := t.TempDir()
 		must(t, os.Chmod(dir, 0o755))
 		must(t, os.WriteFile(filepath.Join(dir, other), nil, 0o600))
-		open(t, dir, "")
+		m, err := cellmap.Load(cellmap.Options{Files: []string{"../../../configs/cells.csv"}})
+		must(t, err)
+		must(t, open(t, dir, "").SaveMap(m))
 		info, err := os.Stat(dir)
 		must(t, err)
 		if kept := exists(filepath.Join(dir, other)); info.Mode().Perm() != want || kept != (other == "notes.txt") {

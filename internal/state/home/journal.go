@@ -63,7 +63,7 @@ func (h *Home) Holds(file *os.File) bool {
 
 // NewJournal returns an empty, locked file, which is the one that the next start will find.
 func (h *Home) NewJournal() (*os.File, error) {
-	if err := os.MkdirAll(h.MemoryDir(), 0o700); err != nil {
+	if err := errors.Join(os.MkdirAll(h.dir, 0o700), os.MkdirAll(h.MemoryDir(), 0o700)); err != nil {
 		return nil, err
 	}
 	h.sweep()
