@@ -72,9 +72,10 @@ type call struct {
 	expires         Instant
 	timer           timerSlot
 
-	slot      state.Slot // its record in the journal
-	changed   bool       // since that record was written
-	inherited bool       // from an earlier process
+	slot         state.Slot // its record in the journal
+	changed      bool       // since that record was written
+	savedExpires Instant    // the deadline in that record
+	inherited    bool       // from an earlier process
 	// awaitedCopy is the INVITE or PRACK that an earlier process held or had just sent, until it is seen again.
 	awaitedCopy Method
 }

@@ -30,7 +30,10 @@ func (m *Machine) SIP(now Instant, msg *Message) Decision {
 	c, calleeTag := m.callOf(msg)
 	switch {
 	case c != nil:
+		before := m.essenceOf(c)
 		d = m.within(c, msg, calleeTag)
+		m.scheduleIfChanged(c, &before)
+		return d
 	case msg.initialInvite():
 		if c = m.begin(msg); c == nil {
 			return m.outsideCall(msg)

@@ -14,7 +14,9 @@
 //	token.go      the names of those sessions
 //	probe.go      when the location is asked for ahead of the media
 //	switches.go   when epsfb stands aside
-//	resume.go     how calls outlive the process; stored.go is their format
+//	resume.go     how calls outlive the process
+//	changes.go    when they are written to the journal
+//	stored.go     in what format
 package call
 
 import (

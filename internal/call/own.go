@@ -126,6 +126,9 @@ func (m *Machine) followMedia(c *call, msg *Message, calleeTag string) {
 	if !ok || !m.rules.Client || !c.ownHasMedia() || c.phase == ended {
 		return
 	}
+	if msg.movesNegotiation() || msg.Priority > c.own.priority {
+		m.markChanged(c)
+	}
 	c.own.priority = max(c.own.priority, msg.Priority)
 	service := c.own.media.Observe(media.Message{
 		FromUE: msg.FromUE, Method: method, Status: msg.Status, CSeq: msg.CSeq, Dialog: calleeTag, SDP: msg.SDP,
@@ -134,6 +137,12 @@ func (m *Machine) followMedia(c *call, msg *Message, calleeTag string) {
 		c.own.audioAlone, c.own.modified = false, c.phase == answered && !c.setsUp(msg)
 		m.authorize(c, service, c.place.wantsLTECell())
 	}
+}
+
+// movesNegotiation reports whether msg can open, answer or undo an offer.
+func (msg *Message) movesNegotiation() bool {
+	isReINVITE := msg.Method == INVITE && msg.Status == 0
+	return msg.SDP != nil || isReINVITE || msg.Status >= firstFailure
 }
 
 // setsUp reports whether msg is a response to the initial INVITE or the ACK for it.

@@ -99,6 +99,7 @@ func (m *Machine) restore(c *call) {
 		return
 	}
 	m.calls[c.id], m.lastID, c.inherited = c, max(m.lastID, c.id), true
+	c.savedExpires = c.expires
 	if m.journal.Stale() {
 		c.place, c.inviteLocation, c.inviteFellBack = place{}, radio.Location{}, false
 		m.markChanged(c) // or the process after this one would believe it again
@@ -167,57 +168,6 @@ func (c *call) isAwaitedCopy(msg *Message) bool {
 		return msg.initialInvite()
 	}
 	return c.awaitedCopy == PRACK && msg.Method == PRACK && msg.Status == 0 && msg.FromUE
-}
-
-func (m *Machine) markChanged(c *call) {
-	if !c.changed && m.journal.On() {
-		c.changed, m.changed = true, append(m.changed, c)
-	}
-}
-
-func (m *Machine) saveChanges() {
-	if !m.journal.On() {
-		return
-	}
-	if m.lastID > m.reservedID || m.timeouts != m.savedTimeouts {
-		m.saveOwnRecord()
-	}
-	for _, c := range m.changed {
-		if c.changed { // and not forgotten
-			m.save(c)
-		}
-	}
-	clear(m.changed)
-	m.changed = m.changed[:0]
-}
-
-func (m *Machine) saveOwnRecord() {
-	m.reservedID, m.savedTimeouts = m.lastID+idBlock, m.timeouts
-	m.journal.Put(state.Machine, &m.slot, m.keeping.fields)
-}
-
-func (m *Machine) save(c *call) {
-	c.changed = false
-	m.journal.Put(state.Call, &c.slot, c.fields)
-}
-
-// SaveSome writes up to n calls to a journal that has just been turned on, and reports whether there are more. Its first
-// call begins a pass over all calls. Steps may come in between.
-func (m *Machine) SaveSome(n int) (more bool) {
-	if m.unsaved == nil {
-		m.saveOwnRecord()
-		m.unsaved = slices.Clone(m.timers) // every call has a deadline
-	}
-	n = min(n, len(m.unsaved))
-	for _, c := range m.unsaved[:n] {
-		if m.calls[c.id] == c {
-			m.save(c)
-		}
-	}
-	if m.unsaved = m.unsaved[n:]; len(m.unsaved) == 0 {
-		m.unsaved = nil
-	}
-	return m.unsaved != nil
 }
 
 // Knows reports whether a session is epsfb's own, for a call that has not ended.

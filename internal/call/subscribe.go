@@ -43,7 +43,9 @@ func (m *Machine) Authorizing(now Instant, a *policy.Authorization) policy.Subsc
 		m.dropNeedlessProbe(c)
 	}
 	m.requested(c, Note{First: a.First, Asked: ask})
-	m.schedule(c)
+	if a.First {
+		m.schedule(c)
+	}
 	return ask
 }
 
@@ -106,9 +108,9 @@ func (m *Machine) SessionEnded(now Instant, session policy.SessionID) {
 	keep := failed && !c.place.location.Known()
 	if c.phase == awaitingInvite && !keep {
 		m.forget(c)
-		return
+	} else if c.phase != ended { // the record of an ended call may as well keep the session
+		m.schedule(c)
 	}
-	m.schedule(c)
 }
 
 // Released hears the location in the STA of a session that has ended. The BYE that a P-CSCF holds for it carries it.
@@ -141,7 +143,8 @@ func (m *Machine) Reported(now Instant, r *policy.Report) {
 	if c == nil {
 		return
 	}
-	defer m.schedule(c)
+	before := m.essenceOf(c)
+	defer m.scheduleIfChanged(c, &before)
 	report := *r
 	report.Location, r = m.withMNCInOrder(c, r.Location, c.place.ueCell), &report
 	own := c.own != nil && c.own.id == r.Session
@@ -150,8 +153,11 @@ func (m *Machine) Reported(now Instant, r *policy.Report) {
 	n.Report.Session = "" // it may be a view of a buffer
 	m.note(c, n)
 
-	if own && !m.ownReported(c, r) {
-		return
+	if own {
+		m.markChanged(c)
+		if !m.ownReported(c, r) {
+			return
+		}
 	}
 
 	wanted, knewOfFallback := c.place.wantsLTECell(), c.place.fallbackReported
