@@ -14,7 +14,8 @@ var DefaultMarker Marker
 // ParseMarker reads a marker: a name, or name=value. It allows inner spaces, which some networks expect but SIP forbids.
 func ParseMarker(s string) (Marker, error) {
 	name, value, hasValue := strings.Cut(s, "=")
-	if !isSpacedToken(name) || hasValue && !isSpacedToken(value) {
+	badValue := hasValue && !isSpacedToken(value)
+	if badValue || !isSpacedToken(name) {
 		return Marker{}, fmt.Errorf("%q cannot be a SIP parameter: write name or name=value, such as %s", s, DefaultMarker)
 	}
 	for _, taken := range [...]string{paramCell, paramNetworkProvided, paramDomain, paramUEAddress} {

@@ -38,12 +38,13 @@ func (s Style) AppendNetwork(b []byte, n Network, pcscf Value) []byte {
 	b = append(b, ";"+paramNetworkProvided...)
 	b, hasDomain := s.Domain.appendParam(b, n.Area)
 	marked := n.FellBack && n.RAT == radio.LTE
+	dropsMarker := marked || n.RAT != radio.LTE // the P-CSCF's would be a second one, or on NR
 	for p := range pcscf.params() {
 		name, _ := p.split()
 		switch {
 		case !p.wellFormed(), sameName(name, paramCell), sameName(name, paramNetworkProvided):
 		case hasDomain && sameName(name, paramDomain):
-		case (marked || n.RAT != radio.LTE) && s.Marker.names(name):
+		case dropsMarker && s.Marker.names(name):
 		default:
 			b = append(append(b, ';'), p...)
 		}
@@ -135,5 +136,6 @@ func isToken(s string) bool {
 }
 
 func isAlphanumeric(c byte) bool {
-	return 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' || '0' <= c && c <= '9'
+	lower, upper, digit := 'a' <= c && c <= 'z', 'A' <= c && c <= 'Z', '0' <= c && c <= '9'
+	return lower || upper || digit
 }

@@ -90,12 +90,30 @@ func (a *Agent) conclude(x *exchange, from *link, answer diameter.Message) {
 			answer = *buffer
 		}
 	case answer.Command() == diam.SessionTermination:
-		a.locked(func() { a.forget(s) })
+		a.released(x, from, answer)
 	}
 	if !x.own() && !x.answerEndsHere {
 		x.from.send(answer)
 	}
 	a.afterAnswer(x)
+}
+
+// released forgets a session, and reports the location in its STA.
+func (a *Agent) released(x *exchange, from *link, sta diameter.Message) {
+	var isCall bool
+	a.locked(func() {
+		isCall = !x.session.registration
+		a.forget(x.session)
+	})
+	if !isCall || x.own() || from == nil {
+		return
+	}
+	n := readNotice(sta, &from.peer.Peer)
+	if n.report.Location.Known() {
+		n.report.Session, n.report.Result = x.session.id, sta.Result()
+		a.handler.Released(n.report)
+	}
+	a.checkLocation(from, &n)
 }
 
 // authorized reports an AAA, and returns whether and how it is to be filtered.
@@ -133,6 +151,7 @@ func (a *Agent) authorized(x *exchange, from *link, aaa diameter.Message) (offer
 			a.hearForProbe(s, from, aaa, r)
 		}
 		if r.Kind == Accepted {
+			s.keepClass(aaa, by)
 			a.accepted(x, by, &n)
 		} else if x.first {
 			ended = a.forget(s)

@@ -52,6 +52,7 @@ const (
 // Values of enumerated AVPs.
 const (
 	mediaAudio         = 0 // Media-Type
+	flowRemoved        = 4 // Flow-Status
 	usageRTCP          = 1 // Flow-Usage
 	usageSignalling    = 2
 	requestInitial     = 0 // Rx-Request-Type
@@ -78,9 +79,13 @@ const (
 type action uint32
 
 const (
-	actionLocation       action = 12
-	actionLocationFailed action = 14
-	actionFallback       action = 17
+	actionBearerLost       action = 2
+	actionBearerRecovered  action = 3
+	actionBearerReleased   action = 4
+	actionAllocationFailed action = 9
+	actionLocation         action = 12
+	actionLocationFailed   action = 14
+	actionFallback         action = 17
 )
 
 // actions is a set of the actions below 32, which are all that are defined. It holds any other as actionUnknown.
@@ -90,6 +95,7 @@ const (
 	actionUnknown action = 0 // a value that TS 29.214 leaves void
 	// locationReports are the actions that epsfb's additions can cause, and that tell only where the UE is.
 	locationReports actions = 1<<actionLocation | 1<<actionLocationFailed | 1<<actionFallback
+	bearerReports   actions = 1<<actionBearerLost | 1<<actionBearerRecovered | 1<<actionBearerReleased | 1<<actionAllocationFailed
 )
 
 func (s actions) has(a action) bool { return s&(1<<a) != 0 }

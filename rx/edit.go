@@ -13,12 +13,20 @@ import (
 var (
 	addedLocation   = diameter.Encode(diameter.Unsigned(avpSpecificAction, uint32(actionLocation)))
 	addedFallback   = diameter.Encode(diameter.Unsigned(avpSpecificAction, uint32(actionFallback)))
+	addedBearer     = encodeActions(actionBearerLost, actionBearerRecovered, actionBearerReleased, actionAllocationFailed)
 	addedAccessInfo = diameter.Encode(diameter.Optional(diameter.Unsigned(avpRequiredAccessInfo, userLocation)))
 	addedLists      = [2][]byte{
 		diameter.Encode(supportedFeatures(1, featureReleases|featureNetLoc)),
 		diameter.Encode(supportedFeatures(2, featureFallback)),
 	}
 )
+
+func encodeActions(list ...action) (encoded []byte) {
+	for _, a := range list {
+		encoded = append(encoded, diameter.Encode(diameter.Unsigned(avpSpecificAction, uint32(a)))...)
+	}
+	return encoded
+}
 
 func supportedFeatures(id, bits uint32) *diam.AVP {
 	return diameter.Optional(diameter.Grouped(avpSupportedFeatures,
@@ -127,6 +135,9 @@ func (add additions) appendTo(out diameter.Message, merged [2]bool) diameter.Mes
 	}
 	if add.actions.has(actionFallback) {
 		out = append(out, addedFallback...)
+	}
+	if add.actions&bearerReports != 0 {
+		out = append(out, addedBearer...)
 	}
 	for i, list := range addedLists {
 		if add.bits[i] != 0 && !merged[i] {

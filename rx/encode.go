@@ -10,6 +10,9 @@ import (
 	"epsfb/internal/wire/diameter"
 )
 
+// priorityService is the MPS-Identifier of the service that the ets and wps namespaces of Resource-Priority stand for.
+const priorityService = "NGN GETS"
+
 // stage is how far a session's SDP exchange has come. An AAR without media repeats it, because
 // leaving it out would mean "final" and "one dialog" (TS 29.214 clauses 5.3.22 and 5.3.25).
 type stage struct{ preliminary, severalDialogs bool }
@@ -33,6 +36,10 @@ func requestAVPs(r *Request, first bool, st stage) []*diam.AVP {
 	}
 	avps = appendBinding(avps, &r.Binding)
 	avps = appendText(avps, avpServiceURN, r.ServiceURN)
+	if r.Priority != 0 {
+		avps = append(avps, diameter.Optional(diameter.Octets(avpMPSIdentifier, priorityService)),
+			diameter.Optional(diameter.Unsigned(avpReservationPriority, uint32(r.Priority))))
+	}
 	if !first {
 		return append(avps, diameter.Optional(diameter.Unsigned(avpRequestType, requestUpdate)))
 	}
@@ -82,6 +89,9 @@ func mediaAVP(m *Media) *diam.AVP {
 		members := append(make([]*diam.AVP, 0, 4), diameter.Unsigned(avpFlowNumber, flow.Number))
 		for _, filter := range flow.Filters {
 			members = appendText(members, avpFlowDescription, filter)
+		}
+		if flow.Removed {
+			members = append(members, diameter.Unsigned(avpFlowStatus, flowRemoved))
 		}
 		if flow.RTCP {
 			members = append(members, diameter.Unsigned(avpFlowUsage, usageRTCP))

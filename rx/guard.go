@@ -30,6 +30,14 @@ func (g *guard) Reported(r Report)  { g.call(func(h Handler) { h.Reported(r) }) 
 func (g *guard) Ended(id SessionID) { g.call(func(h Handler) { h.Ended(id) }) }
 func (g *guard) Reachable(up bool)  { g.call(func(h Handler) { h.Reachable(up) }) }
 
+func (g *guard) Released(r Report) {
+	g.call(func(h Handler) {
+		if listener, ok := h.(ReleaseHandler); ok {
+			listener.Released(r)
+		}
+	})
+}
+
 // contain counts a panic in work, and lets its caller go on.
 func (a *Agent) contain(work func()) {
 	defer func() { a.panicked(recover()) }()

@@ -18,3 +18,10 @@ type Handler interface {
 	// PCF has closed counts as up, since a request opens it again.
 	Reachable(bool)
 }
+
+// ReleaseHandler is a Handler that also hears where a UE was at the end of its call.
+type ReleaseHandler interface {
+	Handler
+	// Released hears the STA of a session of the P-CSCF, after Ended, if it has a location (TS 29.214 annex A.10.5).
+	Released(Report)
+}

@@ -26,6 +26,7 @@ type ownSession struct {
 	others  []holder // PCFs that accepted the session late, or before it failed over
 	sole    *peer    // if set, the only peer that the STR may go to; it never changes
 	stage   stage    // of the latest Service
+	class   []byte   // the PCF's Class AVPs, as they came; replaced, never changed
 
 	busy      bool // an AAR is pending
 	accepted  bool
@@ -99,6 +100,7 @@ func merge(older, newer Request) Request {
 	newer.Subscribe.Location = newer.Subscribe.Location || older.Subscribe.Location
 	newer.Subscribe.Fallback = newer.Subscribe.Fallback || older.Subscribe.Fallback
 	newer.Subscribe.Probe = cmp.Or(newer.Subscribe.Probe, older.Subscribe.Probe)
+	newer.WatchBearer, newer.Priority = newer.WatchBearer || older.WatchBearer, max(newer.Priority, older.Priority)
 	newer.Service = cmp.Or(newer.Service, older.Service)
 	newer.ServiceURN = cmp.Or(newer.ServiceURN, older.ServiceURN)
 	if !newer.Binding.IPv4.IsValid() && !newer.Binding.IPv6.IsValid() {
@@ -111,6 +113,7 @@ func merge(older, newer Request) Request {
 func (a *Agent) advance(s *session) {
 	var req Request
 	var st stage
+	var class []byte
 	var ready, first bool
 	a.locked(func() {
 		o := s.own
@@ -123,16 +126,16 @@ func (a *Agent) advance(s *session) {
 		if req.Service != nil {
 			o.stage = stage{req.Service.Preliminary, req.Service.SeveralDialogs}
 		}
-		o.busy, first, st = true, !o.accepted, o.stage
+		o.busy, first, st, class = true, !o.accepted, o.stage, o.class
 	})
 	if !ready {
 		return
 	}
 	// The subscription is added as it is to the P-CSCF's AAR, so that it can be withdrawn in the same way.
-	aar := a.ownAAR(s.id, &req, first, st)
+	aar := withClass(a.ownAAR(s.id, &req, first, st), class)
 	if len(aar) > maxOwnAAR {
 		req = withoutCodecs(&req)
-		aar = a.ownAAR(s.id, &req, first, st)
+		aar = withClass(a.ownAAR(s.id, &req, first, st), class)
 	}
 	x := a.newExchange(nil, aar)
 	x.session, x.first = s, first
@@ -144,6 +147,9 @@ func (a *Agent) advance(s *session) {
 	contents := readAAR(x.request)
 	a.locked(func() {
 		x.subscribe(&contents, req.Subscribe)
+		if first && req.WatchBearer {
+			x.add.actions |= bearerReports
+		}
 		if req.Subscribe.Probe.Session != "" { // it will wait
 			a.saveRequest(x)
 		}

@@ -50,6 +50,23 @@ type FlowStatus = policy.FlowStatus
 // Flow is a Media-Sub-Component.
 type Flow = policy.Flow
 
+// Priority is the Reservation-Priority of a priority call, from 1 to 15.
+type Priority = policy.Priority
+
+// Components is a set of media components, with bit n for Media-Component-Number n.
+type Components = policy.Components
+
+// BearerEvent is what a RAR says has happened to a bearer.
+type BearerEvent = policy.BearerEvent
+
+// The events. The zero value is none.
+const (
+	BearerRecovered = policy.BearerRecovered
+	BearerLost      = policy.BearerLost   // it may come back
+	BearerFailed    = policy.BearerFailed // it could not be set up or changed
+	BearerReleased  = policy.BearerReleased
+)
+
 // The kinds of Report.
 const (
 	Accepted = policy.Accepted // a successful AAA

@@ -178,6 +178,7 @@ func (a *Agent) report(from *link, m diameter.Message, s *session, n *notice) (h
 		if tell = s.reportable() && !repeat; !tell {
 			return
 		}
+		s.keepClass(m, s.holder)
 		a.hearForProbe(s, from, m, &n.report)
 		if s.own != nil && n.report.Kind == Aborted {
 			s.own.aborted = true // the Handler may answer with Terminate, whose STR must not overtake the ASA

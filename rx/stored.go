@@ -51,6 +51,7 @@ func (a *Agent) ownFields(o *ownSession, c *record.Codec) {
 	record.Bool(c, 5, &o.stage.severalDialogs)
 	record.Bool(c, 6, &o.accepted)
 	record.Bool(c, 7, &o.onlySTR)
+	record.Bytes(c, 8, &o.class)
 }
 
 func (a *Agent) holderFields(h *holder, c *record.Codec) {
@@ -153,6 +154,8 @@ func requestFields(r *Request, c *record.Codec) {
 	record.Text(c, 9, &r.ServiceURN)
 	record.Bool(c, 10, &r.Emergency)
 	record.Optional(c, 11, &r.Service, serviceFields)
+	record.Bool(c, 12, &r.WatchBearer)
+	record.Int(c, 13, &r.Priority)
 }
 
 func serviceFields(s *Service, c *record.Codec) {
@@ -179,6 +182,7 @@ func flowFields(f *Flow, c *record.Codec) {
 	record.Int(c, 1, &f.Number)
 	record.Bool(c, 2, &f.RTCP)
 	record.Texts(c, 3, &f.Filters)
+	record.Bool(c, 4, &f.Removed)
 }
 
 func (n *nodeState) fields(c *record.Codec) {

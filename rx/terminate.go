@@ -86,8 +86,11 @@ func (a *Agent) closeIfEnded(s *session) {
 }
 
 func (a *Agent) sendSTR(s *session) {
-	x := a.newExchange(nil, a.node.Request(diam.SessionTermination, string(s.id),
-		diameter.Unsigned(avp.AuthApplicationID, application), diameter.Unsigned(avp.TerminationCause, causeLogout)))
+	var class []byte
+	a.locked(func() { class = s.own.class })
+	str := a.node.Request(diam.SessionTermination, string(s.id),
+		diameter.Unsigned(avp.AuthApplicationID, application), diameter.Unsigned(avp.TerminationCause, causeLogout))
+	x := a.newExchange(nil, withClass(str, class))
 	x.session = s
 	if s.own.sole != nil {
 		x.denied = a.allPeers() &^ s.own.sole.bit
@@ -122,6 +125,7 @@ func (a *Agent) answeredLate(from *link, aaa diameter.Message) {
 		ending := s != nil && s.own != nil && s.own.closed && by.same(s.holder)
 		if diameter.IsSuccess(aaa.Result()) && !ending {
 			owed = closedSession(late.id, by)
+			owed.keepClass(aaa, by)
 		}
 	})
 	if owed != nil {

@@ -37,7 +37,8 @@ func (m *Machine) Authorizing(now Instant, a *policy.Authorization) policy.Subsc
 		// A location request is answered only once (TS 29.214 clause 4.4.6.7).
 		ask.Location = c.place.wantsLTECell()
 	}
-	if asks := ask.Location || a.AsksLocation; asks && a.First {
+	asksLocation := ask.Location || a.AsksLocation
+	if a.First && asksLocation {
 		c.pcscfAsked, c.noLocationReason = true, 0
 		c.dropUnopened()
 		m.dropNeedlessProbe(c)

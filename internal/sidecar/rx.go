@@ -8,6 +8,8 @@ import (
 // rxHandler passes what happens on Rx to the Machine.
 type rxHandler struct{ *engine }
 
+var _ rx.ReleaseHandler = rxHandler{}
+
 func (h rxHandler) Authorizing(a rx.Authorization) (ask rx.Subscription) {
 	h.do(func(m *call.Machine, now call.Instant) { ask = m.Authorizing(now, &a) })
 	return ask
@@ -19,6 +21,10 @@ func (h rxHandler) Reported(r rx.Report) {
 
 func (h rxHandler) Ended(session rx.SessionID) {
 	h.do(func(m *call.Machine, now call.Instant) { m.SessionEnded(now, session) })
+}
+
+func (h rxHandler) Released(r rx.Report) {
+	h.do(func(m *call.Machine, now call.Instant) { m.Released(now, &r) })
 }
 
 func (h rxHandler) Reachable(linked bool) {

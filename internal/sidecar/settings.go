@@ -58,8 +58,7 @@ func rulesOf(cfg config.Config, cells *cells) call.Rules {
 		MaxCalls:         cfg.Limits.Calls,
 		Idle:             cfg.Limits.CallIdle,
 		MapHas: func(l radio.Location) bool {
-			_, match := cells.Store.Lookup(l)
-			return isRow(match)
+			return cells.HasPLMN(l.Cell.PLMN) || cells.HasPLMN(l.TAI.PLMN)
 		},
 	}
 }

@@ -274,6 +274,9 @@ func (b *bench) wantSubscription(aar *rxwire.Message, fallback bool) {
 	if fallback {
 		actions, list2 = []uint32{12, 17}, 0x100
 	}
+	if b.setup.client { // it is the AF, and watches the bearer
+		actions = append([]uint32{2, 3, 4, 9}, actions...)
+	}
 	equalList(b.t, "Specific-Action", aar.Actions(), actions...)
 	equalList(b.t, "Required-Access-Info", aar.Numbers(rxwire.RequiredAccessInfo), 0)
 	equal(b.t, "feature list 1", aar.Features(1), 0x33)

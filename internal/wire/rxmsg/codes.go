@@ -17,6 +17,7 @@ const (
 	avpChargingIdentifier = tgpp | avp.AFChargingIdentifier
 	avpFeatureList        = tgpp | avp.FeatureList
 	avpFeatureListID      = tgpp | avp.FeatureListID
+	avpFlows              = tgpp | 510
 	avpFlowUsage          = tgpp | avp.FlowUsage
 	avpLocation           = tgpp | avp.TGPPUserLocationInfo
 	avpLocationTime       = tgpp | 2812
@@ -46,10 +47,14 @@ const (
 
 // Values of Specific-Action (TS 29.214 clause 5.3.13).
 const (
-	actionUnknown        = 0 // a value that is left void
-	actionLocation       = 12
-	actionLocationFailed = 14
-	actionFallback       = 17
+	actionUnknown          = 0 // a value that is left void
+	actionBearerLost       = 2
+	actionBearerRecovered  = 3
+	actionBearerReleased   = 4
+	actionAllocationFailed = 9
+	actionLocation         = 12
+	actionLocationFailed   = 14
+	actionFallback         = 17
 )
 
 // Actions has a bit for each Specific-Action below 32, which are all that are defined. Bit 0 stands for any other.

@@ -1,7 +1,10 @@
 package rxmsg
 
 import (
+	"math"
 	"time"
+
+	"github.com/fiorix/go-diameter/v4/diam/avp"
 
 	"epsfb/internal/policy"
 	"epsfb/internal/wire/diameter"
@@ -41,11 +44,20 @@ func ReadNotice(m diameter.Message, spare NCISpare, order MNCOrder) Notice {
 			if v, ok := a.Uint32(); ok {
 				r.RAT = ratOf(v)
 			}
+		case avpFlows:
+			if number, ok := a.Group().Find(avpMediaNumber).Uint32(); ok {
+				r.Affected |= 1 << min(number, lastComponent)
+			}
+		case avp.AuthorizationLifetime:
+			// All ones is no limit. Zero asks for a refresh at once (RFC 6733 clause 8.9), which would never end.
+			if seconds, ok := a.Uint32(); ok && seconds != math.MaxUint32 {
+				r.Lifetime = time.Duration(seconds) * time.Second
+			}
 		case avpNetLocSupport:
 			unsupported = a.Is(netLocNotSupported)
 		}
 	}
-	r.Fallback = n.Actions.has(actionFallback)
+	r.Fallback, r.Bearer = n.Actions.has(actionFallback), n.Actions.bearerEvent()
 	switch {
 	case r.Location.Known():
 	case unsupported:
@@ -56,6 +68,24 @@ func ReadNotice(m diameter.Message, spare NCISpare, order MNCOrder) Notice {
 		r.NoLocation = policy.EmptyReport
 	}
 	return n
+}
+
+// lastComponent stands in policy.Components for every higher number.
+const lastComponent = 63
+
+// bearerEvent returns the gravest that the actions tell of.
+func (s Actions) bearerEvent() policy.BearerEvent {
+	switch {
+	case s.has(actionBearerReleased):
+		return policy.BearerReleased
+	case s.has(actionAllocationFailed):
+		return policy.BearerFailed
+	case s.has(actionBearerLost):
+		return policy.BearerLost
+	case s.has(actionBearerRecovered):
+		return policy.BearerRecovered
+	}
+	return 0
 }
 
 // ntpTime reads seconds since 1900, which wrap in 2036 (RFC 6733 clause 4.3.1).
