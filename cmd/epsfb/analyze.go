@@ -67,6 +67,9 @@ func analyzeCommand(args []string, stdout, stderr io.Writer) error {
 	if len(names) == 0 {
 		names = []string{capture.Stdin}
 	}
+	if first := slices.Index(names, capture.Stdin); first >= 0 && slices.Contains(names[first+1:], capture.Stdin) {
+		return flags.usageErrorf("standard input can be read only once")
+	}
 	if err := to.check(slices.Concat(names, files, []string{how.config})); err != nil {
 		return err
 	}

@@ -92,6 +92,9 @@ type Call struct {
 	Events []event.Event
 }
 
+// Waited reports whether the INVITE stayed at the P-CSCF for longer than passing it on takes.
+func (c *Call) Waited() bool { return c.Times[Left].Duration >= promptly }
+
 // moments are the events of a call that its times run between.
 type moments struct {
 	arrival, leaving, lastLeaving *hop

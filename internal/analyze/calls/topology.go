@@ -76,6 +76,9 @@ func (t *Topology) Learn(e *event.Event) {
 		if from != to && !isAddressedTo(s, to) {
 			t.core.add(to)
 		}
+	// A back-to-back user agent sends one Via both ways, but only toward the core does it call a number.
+	case s.Vias == 1 && s.Invite != nil && !s.Invite.Callee.Contact.IsValid() && from != to && t.pcscf[to] == 0:
+		t.core.add(to)
 	}
 }
 
@@ -125,9 +128,9 @@ func (t *Topology) role(e *event.Event) Role {
 
 func (t *Topology) terminates(e *event.Event, outward, inward bool) bool {
 	s, from, to := e.SIP, e.From.Addr(), e.To.Addr()
-	namesAccess := s.Access != radio.UnknownRAT
+	namesAccess, target := s.Access != radio.UnknownRAT, s.Invite.Callee.Contact
 	switch {
-	case s.Invite.Direction == event.Terminating, inward && t.isCore(from):
+	case s.Invite.Direction == event.Terminating, t.isCore(from) && inward, t.isCore(from) && target.IsValid():
 		return true
 	case s.Invite.Direction == event.Originating, namesAccess && comesFromUE(s):
 		return false
@@ -140,7 +143,6 @@ func (t *Topology) terminates(e *event.Event, outward, inward bool) bool {
 	case !inward && namesAccess:
 		return false
 	}
-	target := s.Invite.Callee.Contact
 	return target.IsValid() && target != from && target != to && t.pcscf[target] == 0 && t.core[target] == 0
 }
 

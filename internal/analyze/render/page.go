@@ -20,7 +20,7 @@ var pageText string
 var pageTemplate = sync.OnceValue(func() *template.Template { return template.Must(template.New("page").Parse(pageText)) })
 
 const (
-	maxMissingShown = 20
+	maxMissingShown = 10
 	histogramBars   = 48
 	histogramHeight = 56
 )

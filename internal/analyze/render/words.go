@@ -170,7 +170,7 @@ func aboutPCF(r *report.Report) string {
 	noFallback := choose(r.PCSCF.AsksFallback, "It does not agree to report EPS_FALLBACK.",
 		"It does not report EPS_FALLBACK, and is never asked to.", "It does not report EPS_FALLBACK.")
 	return sentences(
-		choose(p.NetLoc, fmt.Sprintf("It has NetLoc, and sent %d 5G and %d 4G locations.", p.NRReports, p.LTEReports),
+		choose(p.NetLoc, fmt.Sprintf("It has NetLoc, and reported %d locations on 5G and %d on 4G.", p.NRReports, p.LTEReports),
 			"It does not agree to NetLoc, and reports no location.", "It is never asked for a location."),
 		choose(p.FallbackReport, fmt.Sprintf("It has EPS_FALLBACK, and sent %d.", p.FallbackReports), noFallback, "It is never asked for EPS_FALLBACK."),
 		choose(p.EarlyNR, "Fallback calls get their 5G cell early.", "", ""), refused, encoding)
@@ -182,8 +182,8 @@ func aboutCells(c *report.Cells) string {
 	}
 	areas := "No fallback call has both its cells in the map."
 	if *c.Compared > 0 {
-		areas = fmt.Sprintf("Of %s, the 5G and the 4G cell differ in the area code in %d, and only in the region code in %d.",
-			counted(*c.Compared, "fallback call"), *c.DifferentArea, *c.DifferentRegion)
+		areas = fmt.Sprintf("The 5G and the 4G cell have different area codes in %d of %s, and only different region codes in %d.",
+			*c.DifferentArea, counted(*c.Compared, "fallback call"), *c.DifferentRegion)
 	}
 	if *c.Unmapped == 0 {
 		return areas + " The map lacks no cell."

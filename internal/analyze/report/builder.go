@@ -41,7 +41,7 @@ type Builder struct {
 	withoutOwnAccess              int
 	triggers                      [calls.Triggers]int
 	holds                         [calls.Holds]int
-	responded, leftWithCell       int // without an AAR
+	responded, signsOfRx          int // without an AAR
 	core                          commonest
 
 	rx      rxTally
@@ -100,8 +100,8 @@ func (b *Builder) countSides(c *calls.Call) {
 	if !c.OwnAccess {
 		b.withoutOwnAccess++
 	}
-	if !c.HasRx && c.NetworkCell {
-		b.leftWithCell++
+	if showsRx := c.NetworkCell || c.Waited(); showsRx && !c.HasRx {
+		b.signsOfRx++
 	}
 	if c.Trigger == calls.NoAAR && c.Responded {
 		b.responded++
@@ -157,8 +157,8 @@ func (b *Builder) pcscf(from Source) PCSCF {
 		p.AAROn = new(OnAnswer)
 	case onInvite > 0:
 		p.AAROn = new(OnInvite)
-	// A cell from the network shows an Rx link that the capture lacks.
-	case b.responded > 0 && b.rx.withAudio == 0 && b.leftWithCell == 0:
+	// A cell from the network, or a wait before the INVITE leaves, shows an Rx link that the capture lacks.
+	case b.responded > 0 && b.rx.withAudio == 0 && 2*b.signsOfRx <= b.responded:
 		p.AAROn = new(NoAAR)
 	}
 	switch {

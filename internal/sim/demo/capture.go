@@ -26,8 +26,10 @@ var (
 )
 
 const (
-	// The shares of a capture's calls, in percent. The first is the paper's; the rest are VoLTE.
-	fallbackPercent, vonrPercent = 52, 32
+	// The shares of a capture's calls, in percent; the rest are VoLTE. As in the paper, 52% of the 5G calls fall back.
+	fallbackPercent, vonrPercent = 44, 40
+	// One phone in offTheMap is outside the tracking areas of the sample cell map.
+	offTheMap = 16
 	// accessLag puts a message of the access side just before or after its twin on the core side.
 	accessLag = 50 * time.Microsecond
 )
@@ -94,8 +96,11 @@ func placeMix(ctx context.Context, network *sim.Network, opts Options, calls map
 	moved := 0
 	for i, voice := range mix {
 		call := sim.Call{Phone: sim.NewPhone(i, voice), Dial: mobile, Hold: true}
-		if i == 0 {
-			call.Phone = sim.PaperPhone(voice)
+		switch paper := sim.PaperPhone(voice); {
+		case i == 0:
+			call.Phone = paper
+		case i%offTheMap != 0:
+			call.Phone.NR.TAC, call.Phone.LTE.TAC = paper.NR.TAC, paper.LTE.TAC
 		}
 		if i%3 == 0 {
 			call.Dial = shortNumber
