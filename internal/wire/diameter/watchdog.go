@@ -80,6 +80,10 @@ func (l *Link) watch(stop <-chan struct{}) {
 			l.probe()
 		case !l.suspect.Load():
 			l.change(Up, Suspect)
+			select {
+			case <-l.doubts: // it is settled, and must not be held against the peer once that is back
+			default:
+			}
 			l.suspect.Store(true)
 			if l.heard.Load() != heard && l.suspect.Swap(false) { // the peer spoke before the reader could see the flag
 				l.change(Suspect, Up)
