@@ -88,11 +88,10 @@ const (
 	actionFallback         action = 17
 )
 
-// actions is a set of the actions below 32, which are all that are defined. It holds any other as actionUnknown.
+// actions is a set of the actions below 32, which are all that are defined. Bit 0, a void value, stands for any other.
 type actions uint32
 
 const (
-	actionUnknown action = 0 // a value that TS 29.214 leaves void
 	// locationReports are the actions that epsfb's additions can cause, and that tell only where the UE is.
 	locationReports actions = 1<<actionLocation | 1<<actionLocationFailed | 1<<actionFallback
 	bearerReports   actions = 1<<actionBearerLost | 1<<actionBearerRecovered | 1<<actionBearerReleased | 1<<actionAllocationFailed
