@@ -19,6 +19,8 @@ const (
 	periodsToOverload = 4
 	// shrinkage is the least fall of the wait, from one period to the next, that shows a backlog is being worked off.
 	shrinkage = periodLength / 10
+	// longWait, as a multiple of the limit, is the wait after which any new call is refused during an overload.
+	longWait = 4
 )
 
 // pressure says how many new calls are refused. From 0 to 1 it is the share of those from the access side, which the
@@ -31,8 +33,9 @@ const (
 	corePressure  pressure = 1.5
 	fullPressure           = corePressure + 1
 
-	reliefPerSecond = 0.3
-	reliefDelay     = 2 * periodLength // after the last period with a backlog
+	reliefPerSecond       = 0.3
+	excessReliefPerSecond = 3.0              // above 1, where no call from the access side gets in while the pressure falls
+	reliefDelay           = 2 * periodLength // after the last period with a backlog
 )
 
 func (p pressure) share(from Side) float64 {
@@ -87,7 +90,15 @@ type shedder struct {
 }
 
 func (s *shedder) pressureAt(now time.Time) pressure {
-	return max(s.peak-pressure(max(now.Sub(s.eases).Seconds(), 0)*reliefPerSecond), 0)
+	seconds := max(now.Sub(s.eases).Seconds(), 0)
+	if s.peak <= 1 {
+		return max(s.peak-pressure(seconds*reliefPerSecond), 0)
+	}
+	toOne := float64(s.peak-1) / excessReliefPerSecond
+	if seconds < toOne {
+		return s.peak - pressure(seconds*excessReliefPerSecond)
+	}
+	return max(1-pressure((seconds-toOne)*reliefPerSecond), 0)
 }
 
 // press raises the pressure, once in a period however many readers are behind. It begins to refuse only if mayBegin.
@@ -136,8 +147,12 @@ func (s *shedder) refuses(m *Message) bool {
 		return refused
 	}
 	now := time.Now()
-	refused := float64(m.id.hash()) < s.share(m.from.side, now)*(math.MaxUint32+1) && !m.hasPriority()
-	if s.active.Load() || now.Sub(m.arrived) > s.wait { // an INVITE that has waited may have a copy behind it
+	share, waited := s.share(m.from.side, now), now.Sub(m.arrived)
+	if share > 0 && waited > longWait*s.wait { // the share grows too slowly for a backlog like this
+		share = 1
+	}
+	refused := float64(m.id.hash()) < share*(math.MaxUint32+1) && !m.hasPriority()
+	if s.active.Load() || waited > s.wait { // an INVITE that has waited may have a copy behind it
 		s.refused.put(m.id, refused)
 	}
 	return refused

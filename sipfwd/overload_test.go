@@ -163,3 +163,14 @@ func TestARealBacklogIsNoticed(t *testing.T) {
 		})
 	}
 }
+
+func TestACallThatHasWaitedLongIsRefusedOnlyDuringAnOverload(t *testing.T) {
+	p := newProxy(Options{OverloadWait: overloadWait}, nil)
+	late := func(id byte) *Message {
+		return &Message{arrived: time.Now().Add(-time.Second), envelope: envelope{proxy: p, method: "INVITE", id: transactionID{0xff, 0xff, id}}}
+	}
+	equal(t, "refused after a stall", p.shedder.refuses(late(1)), false)
+	p.shedder.press(time.Now().Add(time.Hour), true)
+	equal(t, "refused during an overload", p.shedder.refuses(late(2)), true)
+	equal(t, "the copy of one that was let in is refused", p.shedder.refuses(late(1)), false)
+}
