@@ -13,6 +13,7 @@ import (
 	"net/netip"
 	"slices"
 	"strconv"
+	"sync"
 
 	"epsfb/internal/analyze/calls"
 	"epsfb/internal/analyze/capture"
@@ -26,6 +27,14 @@ import (
 // mends the order of a capture from several interfaces.
 const lookahead = 4096
 
+const (
+	// The batches between the two goroutines hold as many events as one release takes, so that reading goes on meanwhile.
+	batchSize = 512
+	batches   = lookahead / batchSize
+	// exampleMessages is how many SIP messages are kept whole for the page's ladder, when no call is asked for.
+	exampleMessages = 10_000
+)
+
 // Options say how a capture is read.
 type Options struct {
 	report.Options
@@ -35,38 +44,60 @@ type Options struct {
 	Call string
 }
 
-// analysis is the state of one Run.
-type analysis struct {
-	capture  report.Capture
-	lost     loss.Counts
-	reader   *event.Reader
-	topology *calls.Topology
-	tracker  *calls.Tracker
-	builder  *report.Builder
-	queue    []event.Event
-}
-
-// Run reads the capture to its end.
+// Run reads the capture to its end. Packets are read on one goroutine, and calls are followed on another.
 func Run(files *capture.Set, opts Options) (*report.Report, error) {
 	a := &analysis{topology: calls.NewTopology(opts.PCSCF), builder: report.NewBuilder(opts.Options)}
-	a.reader = event.NewReader(&a.lost)
-	a.tracker = calls.NewTracker(a.topology, opts.picks, func(c *calls.Call) { a.builder.AddCall(c, opts.picks(c)) }, &a.lost)
-	dissector := dissect.New(a.message, &a.lost)
-	err := files.Each(func(f capture.Frame) {
-		a.capture.Count(f.At)
-		dissector.Frame(f)
+	var lostCalls loss.Counts
+	a.tracker = calls.NewTracker(a.topology, opts.picks, func(c *calls.Call) { a.builder.AddCall(c, opts.picks(c)) }, &lostCalls)
+
+	full, empty := make(chan []event.Event, batches), make(chan []event.Event, batches)
+	for range batches {
+		empty <- make([]event.Event, 0, batchSize)
+	}
+	var following sync.WaitGroup
+	following.Go(func() {
+		for batch := range full {
+			a.add(batch)
+			empty <- batch[:0]
+		}
+		a.release(len(a.queue))
+		a.tracker.Close()
 	})
+	found, err := read(files, opts.Call != "", empty, full)
+	close(full)
+	following.Wait()
 	if err != nil {
 		return nil, err
 	}
-	dissector.Close()
-	a.release(len(a.queue))
-	a.tracker.Close()
+	for cause, count := range lostCalls {
+		found.Lost[cause] += count
+	}
+	found.Counts, found.PCSCF = a.tracker.Counts, a.topology.PCSCF()
+	return a.builder.Report(found), nil
+}
 
-	a.capture.SIPMessages, a.capture.RxMessages = a.reader.SIPMessages, a.reader.RxMessages
-	return a.builder.Report(report.Source{
-		Capture: a.capture, Lost: a.lost, Warnings: files.Warnings, Counts: a.tracker.Counts, PCSCF: a.topology.PCSCF(),
-	}), nil
+// read fills batches with the capture's events.
+func read(files *capture.Set, wantsLadder bool, empty <-chan []event.Event, full chan<- []event.Event) (report.Source, error) {
+	var found report.Source
+	reader, batch := event.NewReader(&found.Lost), <-empty
+	dissector := dissect.New(func(m *dissect.Message) {
+		reader.Brief = !wantsLadder && reader.SIPMessages > exampleMessages
+		if e, ok := reader.Read(m); ok {
+			batch = append(batch, e)
+		}
+		if len(batch) == batchSize {
+			full <- batch
+			batch = <-empty
+		}
+	}, &found.Lost)
+	err := files.Each(func(f capture.Frame) {
+		found.Capture.Count(f.At)
+		dissector.Frame(f)
+	})
+	dissector.Close()
+	full <- batch
+	found.Capture.SIPMessages, found.Capture.RxMessages, found.Warnings = reader.SIPMessages, reader.RxMessages, files.Warnings
+	return found, err
 }
 
 func (o *Options) picks(c *calls.Call) bool {
@@ -76,14 +107,19 @@ func (o *Options) picks(c *calls.Call) bool {
 	return slices.Contains(c.CallIDs, o.Call) || c.ICID == o.Call || strconv.Itoa(c.Number) == o.Call
 }
 
-func (a *analysis) message(m *dissect.Message) {
-	e, ok := a.reader.Read(m)
-	if !ok {
-		return
+// analysis follows the calls.
+type analysis struct {
+	topology *calls.Topology
+	tracker  *calls.Tracker
+	builder  *report.Builder
+	queue    []event.Event
+}
+
+func (a *analysis) add(batch []event.Event) {
+	for i := range batch {
+		a.topology.Learn(&batch[i])
 	}
-	a.queue = append(a.queue, e)
-	a.topology.Learn(&a.queue[len(a.queue)-1])
-	if len(a.queue) == 2*lookahead {
+	if a.queue = append(a.queue, batch...); len(a.queue) >= 2*lookahead {
 		a.release(lookahead)
 	}
 }

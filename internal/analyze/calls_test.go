@@ -69,6 +69,31 @@ func TestTerminatingCallsAndTheirSessionsStayOutOfTheFigures(t *testing.T) {
 	}
 }
 
+func TestACallerThatAssertsItsOwnIdentityIsStillAUE(t *testing.T) {
+	for _, network := range []script.Network{{}, {IPv6: true}} {
+		messages := edited(network.Messages(eightCalls()...), "Max-Forwards: 70", "P-Asserted-Identity: <sip:me@example.org>")
+		want(t, analyzeMessages(messages, Options{}), asScripted)
+	}
+}
+
+func TestAPCSCFThatAsksOnlyForTheLocationHasAnAAR(t *testing.T) {
+	messages := script.Network{}.Messages(eightCalls()...)
+	mediaComponent, unknownAVP := append(u32(517), 0x80), append(u32(999), 0x80)
+	for i := range messages {
+		messages[i].Data = bytes.ReplaceAll(messages[i].Data, mediaComponent, unknownAVP)
+	}
+	want(t, analyzeMessages(messages, Options{}), asScripted+"pcscf.asks_location=true")
+}
+
+func TestTheSameCallsPlayedAgainLaterAreNewCalls(t *testing.T) {
+	first := script.Network{}.Messages(eightCalls()...)
+	again := slices.Clone(first)
+	for i := range again {
+		again[i].At = again[i].At.Add(10 * time.Second)
+	}
+	want(t, analyzeFiles(t, pcapOf(first), pcapOf(again)), "calls=16"+fallback+"location_calls=8"+fallback+"location_p95_ms=971"+nothingLost)
+}
+
 func TestNodesOnOneAddressAreToldApart(t *testing.T) {
 	messages := script.Network{}.Messages(eightCalls()...)
 	for i := range messages {

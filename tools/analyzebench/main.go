@@ -36,7 +36,7 @@ const (
 )
 
 func main() {
-	calls := flag.Int("calls", 5000, "the `number` of calls in the smaller capture")
+	calls := flag.Int("calls", 10000, "the `number` of calls in the smaller capture")
 	flag.Parse()
 	if err := run(*calls); err != nil {
 		fmt.Fprintln(os.Stderr, "analyzebench:", err)

@@ -32,7 +32,7 @@ type Span struct {
 	Known bool
 }
 
-// Trigger says what makes the P-CSCF send a call's first AAR with audio.
+// Trigger says what makes the P-CSCF send a call's first AAR with audio, or its only one.
 type Trigger uint8
 
 // The triggers.
@@ -99,7 +99,8 @@ func (c *Call) Waited() bool { return c.Times[Left].Duration >= promptly }
 type moments struct {
 	arrival, leaving, lastLeaving *hop
 	request, media                *event.Event // the first AAR, and the first with audio
-	answer, location, lte         *event.Event
+	anyAnswer, answer             *event.Event // their AAAs
+	location, lte                 *event.Event
 	response, onward              *event.Event // the first 18x or 2xx, and the first from the core
 	progress, ringing             sides
 }
@@ -139,6 +140,7 @@ func (r *record) measure() *Call {
 			if e.Rx.Command == event.AAA || e.Rx.Command == event.RAR {
 				place.HearPCF(&e.Rx.Notice.Report, answered)
 			}
+		case e.SIP.OnlyForLadder():
 		case r.sentByCaller(e.SIP):
 			c.noteOwnCell(e.SIP)
 			msg := e.SIP.Message()
@@ -149,6 +151,9 @@ func (r *record) measure() *Call {
 				answered = answered || e.SIP.Status/100 == statusFinal/100
 			}
 		}
+	}
+	if m.media == nil { // the P-CSCF asks only for the location
+		m.media, m.answer = m.request, m.anyAnswer
 	}
 	c.Type = place.Type()
 	c.time(&m)
@@ -215,8 +220,10 @@ func (m *moments) noteRx(e *event.Event) {
 			m.media = cmp.Or(m.media, e)
 		}
 	}
-	if rx.Command == event.AAA && m.media != nil && rx.Session == m.media.Rx.Session {
-		m.answer = cmp.Or(m.answer, e)
+	if rx.Command == event.AAA {
+		if m.anyAnswer = cmp.Or(m.anyAnswer, e); m.media != nil && rx.Session == m.media.Rx.Session {
+			m.answer = cmp.Or(m.answer, e)
+		}
 	}
 	if location := rx.Notice.Report.Location; location.Known() {
 		if m.location = cmp.Or(m.location, e); location.RAT == radio.LTE {

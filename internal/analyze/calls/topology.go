@@ -2,6 +2,7 @@ package calls
 
 import (
 	"cmp"
+	"hash/maphash"
 	"maps"
 	"net/netip"
 	"slices"
@@ -26,6 +27,12 @@ const (
 // maxNodes bounds the addresses that are remembered for each part.
 const maxNodes = 4096
 
+const (
+	boundSlots = 1 << 14
+	// uePrefixBits is the length of the IPv6 prefix that a UE has to itself.
+	uePrefixBits = 64
+)
+
 // votes counts the messages that show an address in some part.
 type votes map[netip.Addr]int
 
@@ -39,11 +46,14 @@ func (v votes) add(addr netip.Addr) {
 type Topology struct {
 	given       []netip.AddrPort
 	pcscf, core votes
+	// bound holds, in a slot by its hash, each address that a recent AAR gave as a UE's.
+	bound [boundSlots]netip.Addr
+	seed  maphash.Seed
 }
 
 // NewTopology takes the P-CSCF's addresses if the user knows them. Port 0 stands for every port.
 func NewTopology(given []netip.AddrPort) *Topology {
-	return &Topology{given: given, pcscf: votes{}, core: votes{}}
+	return &Topology{given: given, pcscf: votes{}, core: votes{}, seed: maphash.MakeSeed()}
 }
 
 // Learn takes the evidence of one message.
@@ -52,6 +62,10 @@ func (t *Topology) Learn(e *event.Event) {
 	if e.Rx != nil {
 		if e.Rx.Request != nil && !e.Rx.Request.Relayed {
 			t.pcscf.add(from)
+			for _, addr := range [...]netip.Addr{e.Rx.Request.Binding.IPv4, e.Rx.Request.Binding.IPv6.Addr()} {
+				slot, ue := t.slotOf(addr)
+				*slot = ue
+			}
 		}
 		return
 	}
@@ -80,6 +94,18 @@ func (t *Topology) Learn(e *event.Event) {
 	case s.Vias == 1 && s.Invite != nil && !s.Invite.Callee.Contact.IsValid() && from != to && t.pcscf[to] == 0:
 		t.core.add(to)
 	}
+}
+
+func (t *Topology) slotOf(addr netip.Addr) (slot *netip.Addr, ue netip.Addr) {
+	if addr.Is6() {
+		addr = netip.PrefixFrom(addr, uePrefixBits).Masked().Addr()
+	}
+	return &t.bound[maphash.Comparable(t.seed, addr)%boundSlots], addr
+}
+
+func (t *Topology) isBound(addr netip.Addr) bool {
+	slot, ue := t.slotOf(addr)
+	return *slot == ue
 }
 
 func comesFromUE(s *event.SIP) bool {
@@ -120,7 +146,10 @@ func (t *Topology) role(e *event.Event) Role {
 		return Leaving
 	case t.isCore(e.From.Addr()):
 		return Elsewhere
-	case comesFromUE(s), sends && s.Vias == 1 && !s.PassedPCSCF:
+	case s.Vias > 1 || s.PassedPCSCF:
+		return Leaving
+	// A test caller may send headers that only a P-CSCF should.
+	case comesFromUE(s), sends, t.isBound(e.From.Addr()):
 		return Arrival
 	}
 	return Leaving

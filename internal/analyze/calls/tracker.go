@@ -27,8 +27,9 @@ const (
 	ringLimit  = 3 * time.Minute
 	sweepEvery = time.Second
 
-	maxEvents  = 200 // of one call
-	maxRecords = 500_000
+	usualEvents = 16
+	maxEvents   = 200 // of one call
+	maxRecords  = 500_000
 )
 
 // record is a call that is being set up, or an Rx session whose INVITE has not come.
@@ -87,9 +88,6 @@ func NewTracker(topology *Topology, watch func(*Call) bool, done func(*Call), lo
 		unsent: map[string][]*record{}, sessions: map[policy.SessionID]*record{},
 	}
 }
-
-// Open returns the number of calls and sessions that hold memory.
-func (t *Tracker) Open() int { return len(t.byID) }
 
 // Add takes the next event.
 func (t *Tracker) Add(e *event.Event) {
@@ -176,19 +174,24 @@ func (r *record) keep(e *event.Event) {
 			return
 		}
 	}
+	if r.events == nil {
+		r.events = make([]event.Event, 0, usualEvents)
+	}
 	r.events = append(r.events, *e)
 }
 
 func repeats(a, b *event.Event) bool {
 	switch {
-	case a.From != b.From || a.To != b.To:
+	case a.From.Port() != b.From.Port() || a.To.Port() != b.To.Port(): // the cheapest test comes first
 		return false
 	case a.SIP != nil && b.SIP != nil:
 		x, y := a.SIP, b.SIP
-		return x.Status == y.Status && x.Method == y.Method && x.CSeq == y.CSeq && x.Branch == y.Branch && x.FromTag == y.FromTag
+		return x.Status == y.Status && x.Method == y.Method && x.CSeq == y.CSeq && x.Branch == y.Branch && x.FromTag == y.FromTag &&
+			a.From == b.From && a.To == b.To
 	case a.Rx != nil && b.Rx != nil:
 		x, y := a.Rx, b.Rx
-		return x.Command == y.Command && x.EndToEnd == y.EndToEnd && x.Session == y.Session && x.Notice.Report == y.Notice.Report
+		return x.Command == y.Command && x.EndToEnd == y.EndToEnd && x.Session == y.Session && x.Notice.Report == y.Notice.Report &&
+			a.From == b.From && a.To == b.To
 	}
 	return false
 }

@@ -157,7 +157,7 @@ func startOfSIP(data []byte) likelihood {
 	switch {
 	case whole && bytes.HasSuffix(bytes.TrimRight(line, " \r"), []byte(" "+sipVersion)):
 		return certain
-	case whole, len(data) >= maxStartLine:
+	case whole, len(data) >= maxStartLine, bytes.IndexByte(line, 0) >= 0: // text inside Diameter must not hold that up
 		return impossible
 	}
 	return possible

@@ -75,8 +75,10 @@ func (d *Dissector) tcp(p packet) {
 	key := streamKey{hop.From, hop.To}
 	if tcp.SYN {
 		seg.seq++
-		if s := d.streams[key]; s != nil && s.first != seg.seq {
-			d.endStream(s)
+		if s := d.streams[key]; s != nil {
+			if isCopy := s.first == seg.seq && !d.olderThan(s.seen, mirrorDelay); !isCopy {
+				d.endStream(s)
+			}
 		}
 	}
 	if len(seg.data)+seg.missing == 0 || tcp.RST {

@@ -16,8 +16,11 @@ type Event struct {
 
 // Reader turns messages into events.
 type Reader struct {
-	// SIPMessages and RxMessages count the messages that were sound, with those that no call needs.
+	// SIPMessages and RxMessages count the messages, with those that no call needs.
 	SIPMessages, RxMessages int
+
+	// Brief leaves out the messages that only a ladder shows.
+	Brief bool
 
 	lost   *loss.Counts
 	sip    sipMessage

@@ -1,6 +1,7 @@
 package event
 
 import (
+	"bytes"
 	"iter"
 	"net/netip"
 	"slices"
@@ -36,6 +37,20 @@ type SIP struct {
 func (s *SIP) Message() call.Message {
 	return call.Message{
 		Method: s.Method, Status: s.Status, CallID: s.CallID, FromTag: s.FromTag, Access: s.Access, UECell: s.OwnCell, PCSCFCell: s.NetworkCell,
+	}
+}
+
+// OnlyForLadder reports whether no figure depends on s.
+func (s *SIP) OnlyForLadder() bool { return onlyForLadder(s.Method, s.Status) }
+
+func onlyForLadder(method call.Method, status int) bool {
+	switch method {
+	case call.ACK, call.BYE, call.CANCEL:
+		return true
+	case call.PRACK:
+		return status != 0
+	default:
+		return false
 	}
 }
 
@@ -93,6 +108,11 @@ func (m *sipMessage) has(name string) bool { return m.parsed.Index(name) >= 0 }
 
 // readSIP goes by what can be read of a faulty message: the nodes in the capture may well have accepted it.
 func (r *Reader) readSIP(data []byte) *SIP {
+	endsSetUp := bytes.HasPrefix(data, []byte("ACK ")) || bytes.HasPrefix(data, []byte("BYE "))
+	if r.Brief && endsSetUp {
+		r.SIPMessages++
+		return nil
+	}
 	m := &r.sip.parsed
 	_ = m.Parse(data)
 	callID := m.Get("Call-ID")
@@ -108,6 +128,9 @@ func (r *Reader) readSIP(data []byte) *SIP {
 		return nil
 	}
 	if method == call.REGISTER && m.Status != 0 {
+		return nil
+	}
+	if r.Brief && onlyForLadder(method, m.Status) {
 		return nil
 	}
 	s := &SIP{Method: method, Status: m.Status, CSeq: cseq}
@@ -133,8 +156,7 @@ func (r *Reader) readRouteAndAccess(s *SIP) (branch string) {
 		case f.Is("Via"):
 			if s.Vias == 0 {
 				top, _ := sipmsg.CutElement(f.Value)
-				via, _ := sipmsg.ParseVia(top)
-				branch, _ = sipmsg.Param(via.Params, "branch")
+				branch, _ = sipmsg.Param(top[max(strings.IndexByte(top, ';'), 0):], "branch")
 			}
 			s.Vias += countElements(f.Value)
 		case f.Is(pani.Header):

@@ -127,7 +127,7 @@ func Ladder(w io.Writer, l *report.Ladder) error {
 
 func detail(step report.Step) string {
 	if step.From == report.OtherNode {
-		return sentences(step.Message, "on another hop", step.Detail)
+		return strings.TrimSuffix(step.Message+" on another hop; "+step.Detail, "; ")
 	}
 	return step.Detail
 }

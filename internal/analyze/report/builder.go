@@ -167,7 +167,7 @@ func (b *Builder) pcscf(from Source) PCSCF {
 	case onAnswer > onInvite:
 		p.HoldsInvite = new(false)
 	}
-	if b.rx.withAudio > 0 {
+	if b.rx.withAudio > 0 || b.rx.askedLocation {
 		p.AsksLocation, p.AsksFallback = new(b.rx.askedLocation), new(b.rx.askedFallback)
 	}
 	return p
