@@ -221,10 +221,16 @@ func (m *Machine) onlyOwner(legs []*call, session *identity) *call {
 		return nil
 	}
 	// A second session needs the address, and a leg that only stands in the way gets nothing.
-	if c := owners[0]; c.seeking && len(c.sessions) == 0 && c.weigh(session).suggests() {
+	if c := owners[0]; c.seeking && !c.hasSession() && c.weigh(session).suggests() {
 		return c
 	}
 	return nil
+}
+
+// hasSession also counts a session of epsfb's own that has located the UE at its address.
+func (c *call) hasSession() bool {
+	locatedByOwn := c.ue.certainty == certain && c.place.location.Known()
+	return len(c.sessions) > 0 || locatedByOwn
 }
 
 // mayOwn reports whether nothing rules out that a session is c's.

@@ -288,3 +288,16 @@ func TestSBCInFrontOfThePCSCFIsKnownOnceSeveralSubscribersUseItsAddress(t *testi
 		}
 	}
 }
+
+func TestSessionWithoutAnAddressDoesNotJoinACallThatItsOwnSessionHasLocated(t *testing.T) {
+	p := newNetwork(t).phone(1, 1)
+	callees := p.session
+	p.invite()
+	p.wait(time.Second)
+	p.wantOwnAAR(askAll)
+	p.locate(nrCell)
+	p.session, p.binding.IPv4 = callees, netip.Addr{}
+	p.aar()
+	p.locate(lteCell)
+	p.wantStamp(p.caller(PRACK, 0), onNR)
+}

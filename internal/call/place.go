@@ -97,11 +97,11 @@ func (p *place) ueIsAhead() bool {
 	return p.claim == radio.LTE && p.networkRAT() == radio.NR
 }
 
-// pcscfIsBehind reports whether the P-CSCF's value names a cell that the UE has left. Where the PCF has reported no
-// location, the P-CSCF's value is not epsfb's to judge.
+// pcscfIsBehind reports whether the P-CSCF's value names a cell that the UE has left. Where the PCF has reported neither
+// a location nor a fallback, the P-CSCF's value is not epsfb's to judge.
 func (p *place) pcscfIsBehind() bool {
 	switch {
-	case p.pcscfCell == 0, p.pcscfCell == p.ueCell, !p.location.Known():
+	case p.pcscfCell == 0, p.pcscfCell == p.ueCell, !p.location.Known() && !p.fellBack():
 		return false
 	case p.ueMoved:
 		return true

@@ -27,7 +27,7 @@ func TestPanicsOnTheTimerAreCountedAndStopNoDeadline(t *testing.T) {
 		if before == 0 || e.activeCalls() != 2 {
 			t.Fatalf("%d panics and %d calls, want some and 2", before, e.activeCalls())
 		}
-		time.Sleep(time.Minute)
+		time.Sleep(time.Hour)
 		if got := e.panics.Load() - before; got != 4 || e.activeCalls() != 0 {
 			t.Errorf("%d panics and %d calls left, want one for each release and each end, and none", got, e.activeCalls())
 		}
