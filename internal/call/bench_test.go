@@ -39,10 +39,15 @@ func BenchmarkFallbackCall(b *testing.B) {
 	for name, mode := range map[string]func(*Rules){"proxy": func(*Rules) {}, "client": clientMode} {
 		run := func(b *testing.B, n *network) {
 			withSDP := n.phone(0, 0).withSDP().edit
+			offerAndAnswer := func(m *Message) {
+				if m.initialInvite() || m.Status == 183 {
+					withSDP(m)
+				}
+			}
 			b.ReportAllocs()
 			for i := 0; b.Loop(); i++ {
 				p := n.phone(i, 1)
-				p.edit = withSDP
+				p.edit = offerAndAnswer
 				fallbackCall(p)
 			}
 			n.wantActive(0)
