@@ -1,2 +1,3 @@
-// Package realdns tests epsfb explain and epsfb audit against nsd and unbound. Its tests need the build tag peers.
+// Package realdns tests epsfb explain, epsfb audit and epsfb-enum with Debian's DNS servers, Kamailio and zeep, and three
+// ENUM servers under crashes and partitions. Its tests need the build tag peers.
 package realdns

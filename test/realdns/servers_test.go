@@ -3,6 +3,7 @@
 package realdns
 
 import (
+	"errors"
 	"fmt"
 	"net"
 	"os"
@@ -72,10 +73,12 @@ func TestMain(m *testing.M) {
 
 func runInNamespace(m *testing.M) (int, error) {
 	if !lab.Inside() {
-		if err := lab.Require("nsd", "unbound"); err != nil {
+		if err := lab.Require("nsd", "unbound", "knotd", "kamailio", "sipp"); err != nil {
 			return 0, err
 		}
-		return lab.Enter(func(dir string) error { return lab.Build(filepath.Join(dir, "epsfb"), "epsfb/cmd/epsfb") })
+		return lab.Enter(func(dir string) error {
+			return errors.Join(lab.Build(filepath.Join(dir, "epsfb"), "epsfb/cmd/epsfb"), lab.BuildENUM(dir))
+		})
 	}
 	if err := lab.Furnish(); err != nil {
 		return 0, err
@@ -112,7 +115,11 @@ func startServers(servers *lab.Lab) error {
 	if err := startNSD(servers, child, "5.5.7.6.8.enum.test", "child.zone", large.String()); err != nil {
 		return err
 	}
-	if err := servers.Write("unbound.conf", unboundConfig); err != nil {
+	return startUnbound(servers, unboundConfig)
+}
+
+func startUnbound(servers *lab.Lab, config string) error {
+	if err := servers.Write("unbound.conf", config); err != nil {
 		return err
 	}
 	unbound, err := servers.Start("unbound", "-d", "-c", servers.Path("unbound.conf"))
@@ -130,6 +137,10 @@ func startNSD(servers *lab.Lab, address, zone, file, more string) error {
 	if err := servers.Write(address+".zone", string(records)+more); err != nil {
 		return err
 	}
+	return startNSDOnItsZone(servers, address, zone)
+}
+
+func startNSDOnItsZone(servers *lab.Lab, address, zone string) error {
 	if err := servers.Write(address+".conf", fmt.Sprintf(nsdConfig, address, servers.Path(""), zone)); err != nil {
 		return err
 	}

@@ -29,7 +29,7 @@ func main() {
 	var o options
 	flag.IntVar(&o.numbers, "numbers", 0, "how many numbers to load (default a million for knot, ten million for large)")
 	flag.IntVar(&o.rate, "rate", 20_000, "queries a second")
-	flag.IntVar(&o.seconds, "seconds", 6, "the length of a round")
+	flag.IntVar(&o.seconds, "seconds", 5, "the length of a round")
 	flag.IntVar(&o.rounds, "rounds", 5, "the rounds of each server, taken in turns")
 	flag.Usage = func() {
 		fmt.Fprintln(os.Stderr, "Usage: go run ./tools/enumbench [flags] knot|large")

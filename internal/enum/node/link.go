@@ -49,7 +49,7 @@ type progress struct {
 	delivered uint64         // the sequence number of the last such version
 	refusals  []refusal      // the latest, of this server's changes
 	sendError error
-	failures  uint64
+	failures  uint64         // in this term
 	lent      *store.Profile // this server's profile, as the peer began to fetch it
 
 	fetching   bool
@@ -174,11 +174,16 @@ const (
 func (l *link) keepSending(ctx context.Context) {
 	defer l.client.Close()
 	for pause := minPause; ; {
-		next, err := l.send(ctx)
+		select {
+		case <-l.woken: // the next request answers it
+		default:
+		}
+		before := l.progress() // before the membership is read, so that a change in between ends the term
+		next, err := l.send(ctx, before)
 		if ctx.Err() != nil {
 			return
 		}
-		l.noteOutcome(err)
+		l.noteOutcome(before.term, err)
 		wait := checkInterval
 		switch {
 		case err != nil, next == afterPause:
@@ -197,9 +202,11 @@ func (l *link) keepSending(ctx context.Context) {
 	}
 }
 
-func (l *link) noteOutcome(err error) {
+func (l *link) noteOutcome(term uint64, err error) {
 	l.report(func(p *progress) {
 		switch {
+		case p.term != term:
+			return
 		case err != nil && p.sendError == nil:
 			l.log.Warn("the peer does not take requests; changes wait for it", zap.Error(err))
 		case err == nil && p.sendError != nil:
@@ -212,14 +219,9 @@ func (l *link) noteOutcome(err error) {
 }
 
 // send makes the one request that is due.
-func (l *link) send(ctx context.Context) (pace, error) {
+func (l *link) send(ctx context.Context, p progress) (pace, error) {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
-	select {
-	case <-l.woken: // this request answers it
-	default:
-	}
-	p := l.progress() // before the membership, so that a change in between ends the term
 	switch l.membership() {
 	case store.Enrolling:
 		return atOnce, l.sendEnrol(ctx, p.term)

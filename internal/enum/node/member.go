@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"slices"
 	"strings"
@@ -32,7 +33,7 @@ func (l *link) become(m store.Membership) error {
 		return err
 	}
 	l.log.Info("membership changed", zap.String("membership", describeMembership(m)))
-	l.report(func(p *progress) { *p = progress{term: p.term + 1, failures: p.failures, fetching: p.fetching} })
+	l.report(func(p *progress) { *p = progress{term: p.term + 1, fetching: p.fetching} })
 	l.wake()
 	return nil
 }
@@ -82,14 +83,13 @@ func (n *Node) enrol(ctx context.Context, in soap.NodeRequest) (soap.ChangeRespo
 	if err != nil {
 		return soap.ChangeResponse{}, err
 	}
-	failures := l.progress().failures
 	if err := l.change(func(store.Membership) (store.Membership, error) { return store.Enrolling, nil }); err != nil {
 		return soap.ChangeResponse{}, err
 	}
 	sequence := n.own().Version.Sequence
 	done := func(p progress) bool { return l.membership() == store.Enrolled && p.has(sequence) && !p.fetching }
-	p := l.await(ctx, time.Now().Add(membershipWait), func(p progress) bool { return done(p) || p.failures > failures })
-	if errors.Is(p.sendError, soap.ErrDenied) {
+	p := l.await(ctx, time.Now().Add(membershipWait), func(p progress) bool { return done(p) || p.failures > 0 })
+	if _, untrusted := errors.AsType[*tls.CertificateVerificationError](p.sendError); untrusted || errors.Is(p.sendError, soap.ErrDenied) {
 		return soap.ChangeResponse{}, l.withdraw(p)
 	}
 	delivery := p.delivery(l.peer.Operator, sequence)
@@ -99,7 +99,7 @@ func (n *Node) enrol(ctx context.Context, in soap.NodeRequest) (soap.ChangeRespo
 	return soap.ChangeResponse{Sequence: sequence, Peers: []soap.Delivery{delivery}}, nil
 }
 
-// withdraw ends an enrolment that the peer refused. A profile from an earlier enrolment stays in service.
+// withdraw ends an enrolment that failed for its credentials. A profile from an earlier enrolment stays in service.
 func (l *link) withdraw(p progress) error {
 	back := store.NotEnrolled
 	if l.node.profile(l.peer.Operator).Version != (store.Version{}) {
@@ -108,7 +108,7 @@ func (l *link) withdraw(p progress) error {
 	if err := l.becomeInTerm(p.term, back); err != nil {
 		return err
 	}
-	return soap.Refuse(soap.PeerRefused, "operator %s refused the enrolment: %v", l.peer.Operator, p.sendError)
+	return soap.Refuse(soap.PeerRefused, "the enrolment with operator %s failed: %v", l.peer.Operator, p.sendError)
 }
 
 // leave carries out NODE_LEAVING (Q.3643 clause 8.1.2).
@@ -117,7 +117,6 @@ func (n *Node) leave(ctx context.Context, in soap.NodeRequest) (soap.ChangeRespo
 	if err != nil {
 		return soap.ChangeResponse{}, err
 	}
-	failures := l.progress().failures
 	err = l.change(func(now store.Membership) (store.Membership, error) {
 		if now == store.NotEnrolled || now == store.Left {
 			return now, soap.Refuse(soap.NotEnrolled, "operator %s is not enrolled", l.peer.Operator)
@@ -127,7 +126,7 @@ func (n *Node) leave(ctx context.Context, in soap.NodeRequest) (soap.ChangeRespo
 	if err != nil {
 		return soap.ChangeResponse{}, err
 	}
-	p := l.await(ctx, time.Now().Add(membershipWait), func(p progress) bool { return l.membership() != store.Leaving || p.failures > failures })
+	p := l.await(ctx, time.Now().Add(membershipWait), func(p progress) bool { return l.membership() != store.Leaving || p.failures > 0 })
 	delivery := soap.Delivery{Operator: l.peer.Operator, State: soap.Delivered}
 	if l.membership() == store.Leaving {
 		delivery.State, delivery.Reason = soap.Waiting, p.problem()

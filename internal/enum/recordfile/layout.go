@@ -2,6 +2,7 @@ package recordfile
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -47,6 +48,17 @@ func isHeader(fields []string) bool {
 		return slices.ContainsFunc(fields, func(field string) bool { c, _ := columnOf(field); return c == want })
 	}
 	return has(numberColumn) && has(uriColumn)
+}
+
+// spreadsheetError is what stands in a cell whose formula failed, or whose column was too narrow.
+var spreadsheetError = regexp.MustCompile(`^#(N/A|[A-Z/0]+[!?]|##+)$`)
+
+func beginsComment(fields []string) bool {
+	first := strings.TrimSpace(fields[0])
+	if !strings.HasPrefix(first, "#") {
+		return false
+	}
+	return len(fields) == 1 || !spreadsheetError.MatchString(first)
 }
 
 // looksLikeRow reports whether fields are data, even with a fault, so that they are not passed over as a title.

@@ -3,8 +3,8 @@ package recordfile
 import (
 	"errors"
 	"fmt"
+	"math"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -90,15 +90,25 @@ func looksRounded(digits string, maybeFloat bool) bool {
 	return strconv.FormatFloat(value, 'f', 0, 64) == digits || strconv.FormatFloat(value, 'f', -1, 64) == digits
 }
 
+// rankForm has at most two decimals, since "1,000" and "1.000" may mean a thousand.
+var rankForm = regexp.MustCompile(`^\+?\d+([.,]\d{1,2})?$|^\d([.,]\d+)?[Ee]\+?\d{1,2}$`)
+
 // parseRank reads an order or a preference.
 func parseRank(column, field string) (uint16, error) {
-	text := plain(field)
-	if whole, fraction, found := strings.Cut(strings.Replace(text, ",", ".", 1), "."); found && slices.Contains([]string{"0", "00"}, fraction) {
-		text = whole
+	if n, err := strconv.ParseUint(field, 10, 16); err == nil {
+		return uint16(n), nil
 	}
-	n, err := strconv.ParseUint(text, 10, 16)
-	if err != nil {
+	text := plain(field)
+	n, err := strconv.ParseFloat(strings.Replace(text, ",", ".", 1), 64)
+	if err != nil || !rankForm.MatchString(text) || n != math.Trunc(n) || n > math.MaxUint16 {
 		return 0, fmt.Errorf("the %s %.40q is not a whole number from 0 to 65535", column, field)
 	}
 	return uint16(n), nil
+}
+
+// mayBeShortened reports whether a number has only the six digits that 8.61390E+12 keeps when it is saved again in full.
+// Real numbers can end in zeros too, so this is no fault.
+func mayBeShortened(field string) bool {
+	const kept, shortestWithExponent = 6, 12
+	return len(field) >= shortestWithExponent && field[0] != '+' && strings.Trim(field[kept:], "0") == ""
 }

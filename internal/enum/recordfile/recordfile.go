@@ -48,8 +48,9 @@ type reader struct {
 	records []record
 	indexes map[record]uint32
 
-	faults     []string
-	faultCount int
+	faults        []string
+	faultCount    int
+	warnedOfZeros bool
 }
 
 // Read returns the entries of a file. If any row is bad it returns none, and an error that names the lines.
@@ -104,7 +105,7 @@ func (r *reader) readSheet(s sheet.Sheet) error {
 		if !slices.ContainsFunc(line.Fields, func(field string) bool { return !isBlank(field) }) {
 			continue
 		}
-		isComment := strings.HasPrefix(strings.TrimSpace(line.Fields[0]), "#")
+		isComment := beginsComment(line.Fields)
 		switch {
 		case isComment && columns != nil:
 		case !strings.HasPrefix(line.Fields[0], "+") && isHeader(line.Fields): // also where two files were joined
@@ -155,6 +156,10 @@ func (r *reader) readRow(s sheet.Sheet, columns *layout, line sheet.Record) erro
 	key, err := parseNumber(columns.field(line.Fields, numberColumn), s.Name() != "")
 	if err != nil {
 		return err
+	}
+	if !r.warnedOfZeros && mayBeShortened(columns.field(line.Fields, numberColumn)) {
+		r.warnedOfZeros = true
+		r.Warn(fmt.Sprintf("%s: %s ends in so many zeros that a spreadsheet may have rounded it; check the column", r.place(s.Name(), line.Line), key))
 	}
 	rec, err := readRecord(columns, line.Fields)
 	if err != nil {
