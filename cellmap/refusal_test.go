@@ -87,6 +87,8 @@ func FuzzLoad(f *testing.F) {
 	for _, seed := range []string{
 		header + nrRow + lteRow, "sep=;\r制式;plmn;基站标识;小区标识;区号;区域码\r4G;460-1;'7;1.0;=\"25\";1",
 		"\xff\xfer\x00a\x00t\x00", "plmn|tac_hex|eci|nci|area code|region code\n46001|1-F||\"1\"|a|b\n", gzipped(f, header+nrRow),
+		"制式,PLMN,CGI,站号,CI,区号,区域码\n必填,必填,,,,,\nFDD,46001/46011,460-01-7-1,7,1,25,1\nSA,46001,,9,301,25,1\n",
+		"gNB,CellID,rat,mcc,mnc,tac,区号,区域码\n7,1,NR,460,1/11,any,25,1\n",
 	} {
 		f.Add([]byte(seed))
 	}

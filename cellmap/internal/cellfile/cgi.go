@@ -55,13 +55,17 @@ func ParseCGI(s string) (CGI, error) {
 	return c, nil
 }
 
-// isCGI accepts only the forms that can be nothing else.
+// isCGI accepts only what can be nothing else, such as a range or a date.
 func isCGI(s string) bool {
-	if strings.IndexByte(s, '-') < 0 || strings.Count(s, "-") < 2 {
+	if isDigits(s) || !strings.ContainsAny(s, "-_") {
 		return false
 	}
 	c, err := ParseCGI(s)
-	return err == nil && c.PLMN != 0
+	if err != nil {
+		return false
+	}
+	notARange := isDigits(c.Node) && isDigits(c.Local) && len(c.Node) > len(c.Local) && len(c.Node) > len("2026")
+	return c.PLMN != 0 || notARange
 }
 
 // global is the CGI of a row.

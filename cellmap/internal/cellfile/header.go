@@ -148,7 +148,7 @@ func (t *table) isWords(fields []string) bool {
 		}
 		words++
 	}
-	return words >= 2
+	return words >= 2 || t.settings.vocabulary.score(fields) > 0
 }
 
 // mayBeNotes reports whether a sheet with this header may be left unread. A workbook may have notes or a list of areas
