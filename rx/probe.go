@@ -99,7 +99,11 @@ func (a *Agent) probeAlone(id SessionID, req *Request) {
 	x := a.newExchange(nil, a.ownAAR(id, req, true, stage{}))
 	x.emergency = req.Emergency || isEmergency([]byte(req.ServiceURN))
 	var p *probe
-	a.locked(func() { p = a.openProbe(id, x.emergency) })
+	var alreadySent bool
+	a.locked(func() { alreadySent, p = a.find(id) != nil, a.openProbe(id, x.emergency) })
+	if alreadySent { // the call's AAR came after all, and overtook this request
+		return
+	}
 	if p == nil {
 		a.handler.Reported(Report{Session: id, Kind: Lost, First: true})
 		a.reportProbeOutcome(id, policy.ProbeSkipped, 0)

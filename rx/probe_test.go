@@ -363,6 +363,17 @@ func TestAARWaitsForTheProbeThatLeftWithoutIt(t *testing.T) {
 	r.reportOnProbe("s", nrCell)
 }
 
+func TestLoneProbeThatItsAAROvertookIsNeitherSentAgainNorCalledLost(t *testing.T) {
+	r := newProbeRig(t)
+	ordinary := r.probed("s")
+	r.agent.Authorize(probeOf("s"), Request{Subscribe: Subscription{Location: true, Probe: Probe{Session: probeOf("s")}}})
+	r.pcf.quiet()
+	r.pcf.reply(ordinary, agreed)
+	r.reportOnProbe("s", nrCell)
+	r.agent.Terminate(probeOf("s"))
+	r.wantOutcome("s", policy.ProbeLocated)
+}
+
 func TestCodecDataTellsTheCalleesAAR(t *testing.T) {
 	for codec, want := range map[string]bool{
 		"uplink\noffer\nm=audio": false, "downlink\nanswer\nm=audio": false, "": false,
