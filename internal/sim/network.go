@@ -69,6 +69,8 @@ type Result struct {
 	PANI map[string][]string
 	// FirstReport is the first cell that the PCF reported for the phone, on any session.
 	FirstReport rxwire.Cell
+	// WentAround is set if the sidecar answered the INVITE with 503, and the P-CSCF sent it straight to the core.
+	WentAround bool
 	// Lost counts the call's datagrams that Options.Loss took.
 	Lost   int
 	Events []Event

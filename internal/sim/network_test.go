@@ -1,11 +1,15 @@
 package sim
 
 import (
+	"net/netip"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"epsfb/internal/sim/sipwire"
 )
 
 const ms = time.Millisecond
@@ -141,4 +145,26 @@ func TestTimersRunInTheOrderOfTheirDeadlinesAfterAStall(t *testing.T) {
 			t.Errorf("ran %v", ran)
 		}
 	})
+}
+
+func TestPCSCFSendsAnINVITEThatGot503StraightToTheCore(t *testing.T) {
+	t.Parallel()
+	n := direct(t, Options{Delays: quick()})
+	var busy atomic.Pointer[sipwire.Socket]
+	socket, err := sipwire.Listen("udp", n.CoreAddr().Addr(), func(m *sipwire.Message, from netip.AddrPort) {
+		if m.Method == "INVITE" {
+			_ = busy.Load().Send(m.Reply(503, "busy").Bytes(), from) // the INVITE comes again if this is lost
+		}
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer socket.Close()
+	busy.Store(socket)
+	if err := n.Connect(socket.Addr(), netip.AddrPort{}); err != nil {
+		t.Fatal(err)
+	}
+	if r := place(t, n, Call{Phone: PaperPhone(VoNR)})[0]; !r.WentAround {
+		t.Error("the call did not go around")
+	}
 }

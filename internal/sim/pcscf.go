@@ -25,6 +25,8 @@ var mediaRelay = netip.AddrFrom4([4]byte{198, 51, 100, 10})
 // caller is a call at the P-CSCF, together with the phone behind it.
 type caller struct {
 	dialog       sipwire.Dialog
+	nextHop      netip.AddrPort
+	refused      *sipwire.Message // the INVITE that got 503
 	invite, ack  *sipwire.Message
 	requests     map[string]*repeater // by method
 	limit        *timer               // of the hold, then of the whole call
@@ -63,6 +65,7 @@ func (n *Network) originate(c *call) {
 		routes = []string{sipwire.Route("udp", n.nextHop), n.core.Route()}
 	}
 	c.caller.dialog = c.Phone.Dialog(c.id, c.Dial, n.pcscf, routes...)
+	c.caller.nextHop = n.nextHop
 	c.caller.requests = map[string]*repeater{}
 	c.caller.voiceAskedAt = c.began
 	switch {
@@ -116,13 +119,16 @@ func (n *Network) request(c *call, m *sipwire.Message) {
 	c.locate(m)
 	r := &repeater{}
 	c.caller.requests[m.Method] = r
-	r.start(&n.clock, ceiling, func() { n.send(c, NodePCSCF, m, n.nextHop) },
+	r.start(&n.clock, ceiling, func() { n.send(c, NodePCSCF, m, c.caller.nextHop) },
 		func() { n.finish(c, fmt.Errorf("no response to the %s", m.Method)) })
 }
 
 func (n *Network) atPCSCF(c *call, m *sipwire.Message, from netip.AddrPort) {
 	if m.Method != "" {
 		n.atPhone(c, m, from)
+		return
+	}
+	if n.goAround(c, m) {
 		return
 	}
 	_, method := m.CSeq()
@@ -136,7 +142,7 @@ func (n *Network) atPCSCF(c *call, m *sipwire.Message, from netip.AddrPort) {
 	switch {
 	case m.Status >= 300:
 		if method == "INVITE" {
-			n.send(c, NodePCSCF, c.caller.invite.AckFailure(m), n.nextHop)
+			n.send(c, NodePCSCF, c.caller.invite.AckFailure(m), c.caller.nextHop)
 		}
 		n.finish(c, fmt.Errorf("the %s got %d", method, m.Status))
 	case method == "BYE" && m.Status >= 200:
@@ -158,8 +164,24 @@ func (n *Network) atPCSCF(c *call, m *sipwire.Message, from netip.AddrPort) {
 			c.caller.ack = c.locate(c.caller.dialog.Request("ACK"))
 			n.after(c, cmp.Or(c.Talk, n.opts.Delays.Talk), func() { n.request(c, c.caller.dialog.Request("BYE")) })
 		}
-		n.send(c, NodePCSCF, c.caller.ack, n.nextHop)
+		n.send(c, NodePCSCF, c.caller.ack, c.caller.nextHop)
 	}
+}
+
+// goAround sends an INVITE that the sidecar is too busy for straight to the core (RFC 3263 section 4.3). It reports whether
+// the response was such a refusal.
+func (n *Network) goAround(c *call, response *sipwire.Message) bool {
+	const serviceUnavailable = 503
+	if response.Name() != fmt.Sprint(serviceUnavailable, " INVITE") {
+		return false
+	}
+	if !c.WentAround {
+		c.WentAround, c.caller.refused, c.caller.invite = true, c.caller.invite, nil
+		c.caller.nextHop, c.caller.dialog.Routes = n.core.Addr(), []string{n.core.Route()}
+		n.invite(c)
+	}
+	n.send(c, NodePCSCF, c.caller.refused.AckFailure(response), n.nextHop)
+	return true
 }
 
 // atPhone answers a request to the caller. The callee sends none, so it is the sidecar's.
@@ -175,7 +197,7 @@ func (n *Network) atPhone(c *call, m *sipwire.Message, from netip.AddrPort) {
 
 // inStep reports whether Options.Lockstep lets the PRACK go.
 func (n *Network) inStep(c *call) bool {
-	return c.over || c.Phone.Voice != Fallback || n.moveOf(c).lteDelivered
+	return c.over || c.WentAround || c.Phone.Voice != Fallback || n.moveOf(c).lteDelivered
 }
 
 func (n *Network) moveOf(c *call) move {

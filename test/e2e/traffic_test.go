@@ -59,7 +59,7 @@ type traffic struct {
 	outages atomic.Int64
 
 	mu                             sync.Mutex
-	calls, lost, wrong             int
+	calls, lost, wrong, shed       int
 	exact, exactFallbacks, early   int // of the calls that met no fault
 	disturbed, keptThroughTheFault int
 	// The model answers a probe at once, so only a stalled machine makes probes late. The sidecar may then pause them.
@@ -107,7 +107,7 @@ func (tr *traffic) call(serial int) sim.Call {
 		c = sim.Call{Authorize: sim.Never}
 	}
 	c.Phone, c.Dial = sim.NewPhone(serial, voices[serial%len(voices)]), mobile
-	c.Phone.Core, c.Phone.Move = cores[serial%len(cores)], 100*time.Millisecond
+	c.Phone.Core, c.Phone.Move = cores[serial%len(cores)], 250*time.Millisecond
 	// Only where the AAR with audio is sure to be there: a failed probe for a call without one ends the wait.
 	if c.Hold || tr.client {
 		c.Phone.WithoutMedia = fatesOfProbes[serial%len(fatesOfProbes)]
@@ -214,7 +214,8 @@ func (tr *traffic) judge(serial int, r sim.Result, metOutage bool) {
 	tr.calls++
 	complain := func(count *int, fault error) {
 		if *count++; *count <= 10 {
-			tr.t.Errorf("%s: call %d (%+v, lost %d datagrams, met an outage: %t): %v", tr.variant, serial, r.Call, r.Lost, metOutage, fault)
+			tr.t.Errorf("%s: call %d (voice %d, core %d, without media %d, authorize %d, hold %t, lost %d, outage %t): %v",
+				tr.variant, serial, r.Phone.Voice, r.Phone.Core, r.Phone.WithoutMedia, r.Authorize, r.Hold, r.Lost, metOutage, fault)
 		}
 	}
 	if r.Err != nil {
@@ -222,7 +223,10 @@ func (tr *traffic) judge(serial int, r sim.Result, metOutage bool) {
 		return
 	}
 	check := tr.checkExact
-	if metOutage || r.Lost > bearableLoss {
+	if r.WentAround {
+		tr.shed++
+	}
+	if metOutage || r.WentAround || r.Lost > bearableLoss {
 		check = tr.checkDisturbed
 	}
 	if err := check(serial, r); err != nil {
@@ -298,7 +302,8 @@ func (tr *traffic) checkUnprobed() {
 		return
 	}
 	say := tr.t.Errorf
-	if tr.lateProbes >= enoughToPause && tr.unprobed <= tr.skippedProbes {
+	stalled := tr.lateProbes >= enoughToPause || tr.shed > 0
+	if stalled && tr.unprobed <= tr.skippedProbes {
 		say = tr.t.Logf
 	}
 	say("%s: %d calls had no probe ahead. The sidecar counted %d late probes, and skipped %d.", tr.variant, tr.unprobed, tr.lateProbes, tr.skippedProbes)
@@ -310,6 +315,9 @@ func (tr *traffic) settle() {
 	tr.t.Logf("%s: %d calls, %d lost, %d with a wrong PANI. %d met no fault and had their exact outcome: %d of them fell back, "+
 		"%d with the 5G cell on the INVITE. %d met a fault: %d of them had their last cell by the PRACK and kept it.",
 		tr.variant, tr.calls, tr.lost, tr.wrong, tr.exact, tr.exactFallbacks, tr.early, tr.disturbed, tr.keptThroughTheFault)
+	if tr.shed > 0 {
+		tr.t.Logf("%s: the sidecar was overloaded, and %d calls went around it. Use a lower -rate on this machine.", tr.variant, tr.shed)
+	}
 	if tr.early == 0 || tr.exact < tr.calls/10 {
 		tr.t.Error("too few calls met no fault for the run to show anything")
 	}
