@@ -81,7 +81,7 @@ func (m *Machine) saveChanges() {
 
 func (m *Machine) saveOwnRecord() {
 	m.reservedID, m.savedTimeouts = m.lastID+idBlock, m.timeouts
-	m.journal.Put(state.Machine, &m.slot, m.keeping.fields)
+	m.journal.Put(state.Machine, &m.slot, m.ownFields)
 }
 
 func (m *Machine) save(c *call) {

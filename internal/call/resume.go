@@ -37,7 +37,7 @@ func Resume(rules Rules, j *state.Journal, now Instant) *Machine {
 	m := New(rules)
 	m.now, m.journal = now, j
 	saved := j.Urgent(state.Machine)
-	if saved != nil && saved.Read(m.keeping.fields) {
+	if saved != nil && saved.Read(m.ownFields) {
 		m.slot, m.lastID = saved.Slot, m.reservedID
 		if !j.Stale() {
 			m.timeouts = m.savedTimeouts

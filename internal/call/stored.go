@@ -13,7 +13,7 @@ import (
 
 var errStored = errors.New("a call has no number, no deadline or an unknown access")
 
-func (k *keeping) fields(c *record.Codec) {
+func (k *keeping) ownFields(c *record.Codec) {
 	record.Int(c, 1, &k.reservedID)
 	record.Enum(c, 2, &k.savedTimeouts, maxTimeouts)
 }

@@ -35,7 +35,7 @@ func TestOddLinesLeaveTheAudioAsItIs(t *testing.T) {
 		"no formats":              plainAnswer + "m=video 0 RTP/AVP\r\n",
 		"a session bandwidth":     edit("m=", "b=AS:999\r\nm="),
 		"hexadecimal o=":          edit("- 1 1", "- 5f3a 1"),
-		"no v=, o=, s= or t=":     plainAnswer[strings.Index(plainAnswer, "c="):],
+		"no v=, o=, s= or t=":     "c=IN " + remoteAddr + "\n" + fmt.Sprintf(voice, 6000, 49),
 		"c= after the attributes": edit("c=IN "+remoteAddr, "c=IN IP4 relay.example") + "c=IN " + remoteAddr + "/127\r\n",
 		"upper case":              edit("m=audio 6000 RTP/AVP", "m=AUDIO  6000/1 rtp/avp"),
 		"bare carriage returns":   strings.ReplaceAll(plainAnswer, "\n", ""),
