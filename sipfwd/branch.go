@@ -28,9 +28,6 @@ func (id *transactionID) parse(digits string) bool {
 	return err == nil
 }
 
-// hash is spread evenly over its range.
-func (id *transactionID) hash() uint32 { return binary.BigEndian.Uint32(id[:]) }
-
 // deriveID hashes more than the branch, which a sender from before RFC 3261 need not make unique.
 func (m *Message) deriveID() transactionID {
 	b := binary.BigEndian.AppendUint32(m.out[:0], m.cseq)

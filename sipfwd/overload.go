@@ -4,138 +4,123 @@ import (
 	"math"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"time"
-
-	"epsfb/internal/wire/quickio"
 )
 
+// Most of a call's messages come seconds after its INVITE, so a backlog tells of calls that were let in long before.
+// Refusing only while there is one would swing between all calls and none. The proxy therefore also limits the rate of
+// new calls, and moves that limit slowly.
 const (
-	// A reader judges its backlog once in each period, which needs both some time and some messages. So a stall,
-	// however long, spoils two periods at most.
-	periodLength   = 150 * time.Millisecond
-	periodMessages = 16
-	// periodsToOverload is how many periods a backlog must last without shrinking.
-	periodsToOverload = 4
-	// shrinkage is the least fall of the wait, from one period to the next, that shows a backlog is being worked off.
-	shrinkage = periodLength / 10
-	// longWait, as a multiple of the limit, is the wait after which any new call is refused during an overload.
-	longWait = 4
+	rateMemory  = 4 * time.Second // over which the rate of calls is averaged
+	firstCut    = 0.6             // of that rate, when an overload begins
+	furtherCut  = 0.85            // of the limit, while a backlog lasts or when it returns
+	cutInterval = 2 * time.Second
+	leastLimit  = 1.0 // calls a second
+	// burst is how much of the limit may be saved up, since calls do not come evenly.
+	burst = 250 * time.Millisecond
+	// doublingTime is how long after a backlog the limit has doubled. It grows with the cube of the time: hardly at all
+	// while the effect of the last calls is still to come, and then quickly.
+	doublingTime = 12 * time.Second
+	// calmTime is how long no call must have been refused for the limit to be lifted.
+	calmTime = 5 * time.Second
+	// backlogLife is how long the verdict of one period holds.
+	backlogLife = 3 * periodLength / 2
+	// longWait, as a multiple of Options.OverloadWait, shows a backlog before its period has ended.
+	longWait = 3
+
+	// A call from the core has no way around the proxy, so it is refused only after a backlog or a wait as long as these.
+	coreBacklog = 10 * time.Second
+	coreWait    = 2 * time.Second
+
+	shareMemory = 32 // calls, over which the refused share is averaged
 )
-
-// pressure says how many new calls are refused. From 0 to 1 it is the share of those from the access side, which the
-// P-CSCF can send around the proxy. Those from the core have no other way, so their share begins well after that.
-type pressure float64
-
-const (
-	firstPressure pressure = 0.5
-	pressureStep  pressure = 0.2 // for each further period in which the backlog does not shrink
-	corePressure  pressure = 1.5
-	fullPressure           = corePressure + 1
-
-	reliefPerSecond       = 0.3
-	excessReliefPerSecond = 3.0              // above 1, where no call from the access side gets in while the pressure falls
-	reliefDelay           = 2 * periodLength // after the last period with a backlog
-)
-
-func (p pressure) share(from Side) float64 {
-	if from == Core {
-		p -= corePressure
-	}
-	return float64(min(max(p, 0), 1))
-}
-
-// backlogGauge watches the backlog of one socket. It belongs to that socket's reader.
-type backlogGauge struct {
-	began           time.Time // this period
-	messages        int
-	least, previous time.Duration // the shortest wait of this period, and of the one before
-	dropped         uint32
-	dropping        bool
-	periods         int // in which the backlog has not shrunk, since there last was none
-}
-
-// note takes the arrival of a message that is being read now.
-func (g *backlogGauge) note(s *shedder, a quickio.Arrival, now time.Time) {
-	if wait := now.Sub(a.At); g.messages == 0 || wait < g.least {
-		g.least = wait
-	}
-	g.dropping, g.dropped = g.dropping || a.Dropped != g.dropped, a.Dropped
-	if g.messages++; g.messages < periodMessages || now.Sub(g.began) < periodLength {
-		return
-	}
-	switch {
-	case g.least <= s.wait && !g.dropping:
-		g.periods = 0
-	case g.least < g.previous-shrinkage:
-		s.hold(now)
-	default:
-		g.periods++
-		s.press(now, g.periods >= periodsToOverload)
-	}
-	g.began, g.messages, g.previous, g.dropping = now, 0, g.least, false
-}
 
 // shedder decides which new calls are refused.
 type shedder struct {
-	wait   time.Duration // Options.OverloadWait
-	active atomic.Bool   // false while the pressure is known to be zero
+	wait time.Duration // Options.OverloadWait
 	// refused keeps a decision for the copies of its INVITE. Two different ones would send a call both ways.
 	refused recent[transactionID, bool]
 
-	mu      sync.Mutex
-	peak    pressure
-	eases   time.Time // from when the pressure falls
-	pressed time.Time
+	mu           sync.Mutex
+	rate         float64 // of the calls let in from the access side, a second, as of lastCall
+	limit        float64 // of that rate, as of the last backlog; 0 if there is no overload
+	credit       float64 // calls that may be let in now
+	refusedShare float64
+
+	lastCall, lastRefusal, lastCut time.Time
+	backlogBegan, backlogEnds      time.Time
 }
 
-func (s *shedder) pressureAt(now time.Time) pressure {
-	seconds := max(now.Sub(s.eases).Seconds(), 0)
-	if s.peak <= 1 {
-		return max(s.peak-pressure(seconds*reliefPerSecond), 0)
-	}
-	toOne := float64(s.peak-1) / excessReliefPerSecond
-	if seconds < toOne {
-		return s.peak - pressure(seconds*excessReliefPerSecond)
-	}
-	return max(1-pressure((seconds-toOne)*reliefPerSecond), 0)
-}
-
-// press raises the pressure, once in a period however many readers are behind. It begins to refuse only if mayBegin.
-func (s *shedder) press(now time.Time, mayBegin bool) {
+// noteBacklog takes a reader's verdict on one period. Only a lasting backlog begins an overload or lowers the limit.
+func (s *shedder) noteBacklog(now time.Time, lasting bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	switch current := s.pressureAt(now); {
-	case now.Sub(s.pressed) < periodLength:
+	switch limit := s.limitAt(now); {
+	case limit == 0 && !lasting:
 		return
-	case current > 0:
-		s.peak = min(current+pressureStep, fullPressure)
-	case mayBegin:
-		s.peak = firstPressure
+	case limit == 0:
+		s.limit, s.lastCut = max(firstCut*s.rateAt(now), leastLimit), now
+	case now.Sub(s.lastCut) >= cutInterval:
+		s.limit, s.lastCut = max(furtherCut*min(limit, s.rateAt(now)/firstCut), leastLimit), now
 	default:
-		return
+		s.limit = limit
 	}
-	s.pressed, s.eases = now, now.Add(reliefDelay)
-	s.active.Store(true)
+	if now.Sub(s.backlogEnds) > cutInterval {
+		s.backlogBegan = now
+	}
+	s.backlogEnds = now.Add(backlogLife)
 }
 
-// hold keeps the pressure as it is, while a backlog is being worked off.
-func (s *shedder) hold(now time.Time) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.peak, s.eases = s.pressureAt(now), now.Add(reliefDelay)
+func (s *shedder) rateAt(now time.Time) float64 {
+	return s.rate * math.Exp(-max(now.Sub(s.lastCall), 0).Seconds()/rateMemory.Seconds())
 }
 
-// share returns the share of new calls from a side that is being refused.
-func (s *shedder) share(from Side, now time.Time) float64 {
-	if !s.active.Load() {
-		return 0
+// limitAt returns 0 once the overload is over.
+func (s *shedder) limitAt(now time.Time) float64 {
+	if now.Sub(later(s.lastRefusal, s.backlogEnds)) > calmTime {
+		s.limit, s.refusedShare = 0, 0
 	}
+	calm := max(now.Sub(s.backlogEnds), 0).Seconds() / doublingTime.Seconds()
+	return s.limit * (1 + calm*calm*calm)
+}
+
+// admits decides on an ordinary new call that has waited so long to be read.
+func (s *shedder) admits(from Side, waited time.Duration, now time.Time) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	current := s.pressureAt(now)
-	s.active.Store(current > 0)
-	return current.share(from)
+	limit := s.limitAt(now)
+	behind := now.Before(s.backlogEnds) || waited > longWait*s.wait
+	if from == Core {
+		desperate := waited > coreWait || s.backlogEnds.Sub(s.backlogBegan) > coreBacklog
+		return limit == 0 || !behind || !desperate
+	}
+	s.credit = min(s.credit+limit*max(now.Sub(s.lastCall), 0).Seconds(), 1+limit*burst.Seconds())
+	s.rate, s.lastCall = s.rateAt(now), now
+	s.refusedShare -= s.refusedShare / shareMemory
+	switch {
+	case limit == 0:
+	case behind || s.credit < 1:
+		s.lastRefusal, s.refusedShare = now, s.refusedShare+1.0/shareMemory
+		return false
+	default:
+		s.credit--
+	}
+	s.rate += 1 / rateMemory.Seconds()
+	return true
+}
+
+// share returns the share of the last calls from the access side that were refused.
+func (s *shedder) share(now time.Time) float64 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.limitAt(now)
+	return s.refusedShare
+}
+
+func (s *shedder) isOverloaded(now time.Time) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.limitAt(now) > 0
 }
 
 // refuses reports whether m is a new call that there is no time for.
@@ -147,12 +132,13 @@ func (s *shedder) refuses(m *Message) bool {
 		return refused
 	}
 	now := time.Now()
-	share, waited := s.share(m.from.side, now), now.Sub(m.arrived)
-	if share > 0 && waited > longWait*s.wait { // the share grows too slowly for a backlog like this
-		share = 1
+	waited, overloaded := now.Sub(m.arrived), s.isOverloaded(now)
+	if overloaded && m.hasPriority() {
+		return false
 	}
-	refused := float64(m.id.hash()) < share*(math.MaxUint32+1) && !m.hasPriority()
-	if s.active.Load() || waited > s.wait { // an INVITE that has waited may have a copy behind it
+	// An overload that begins between the two looks must not catch a call whose priority was not read.
+	refused := !s.admits(m.from.side, waited, now) && overloaded
+	if overloaded || waited > s.wait { // an INVITE that has waited may have a copy behind it
 		s.refused.put(m.id, refused)
 	}
 	return refused
@@ -166,11 +152,4 @@ func (m *Message) hasPriority() bool {
 		return true
 	}
 	return m.sip.Index("Resource-Priority") >= 0 || m.dialsEmergencyNumber()
-}
-
-// noteArrival is called by a reader for each message that it is about to handle.
-func (p *Proxy) noteArrival(m *Message, g *backlogGauge, a quickio.Arrival) {
-	if m.arrived = a.At; p.shedder.wait > 0 {
-		g.note(&p.shedder, a, time.Now())
-	}
 }

@@ -46,7 +46,7 @@ func (c *messageCounters) add(m *Message) {
 // Stats returns the proxy's counters and gauges.
 func (p *Proxy) Stats() Stats {
 	s := Stats{Faults: make(map[string]uint64), Transactions: p.txs.size(), Undelivered: int(p.undeliveredCount.Load())}
-	s.RefusedShare = p.shedder.share(Access, time.Now())
+	s.RefusedShare = p.shedder.share(time.Now())
 	for f, name := range faultNames {
 		s.Faults[name] = p.faults[f].count.Load()
 	}
