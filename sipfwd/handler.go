@@ -1,6 +1,14 @@
 // Package sipfwd is a record-routing SIP proxy between an access side and a core side. It forwards statelessly
 // (RFC 3261 section 16.11), keeps the bytes of every header that it does not own, and lets a Handler edit a message or
 // hold a request back.
+//
+//	listener, sockets, connect, stream   reading and writing
+//	forward, route, branch, ownname      the path of one message
+//	way, names, lookup, failover         the next hop's address and transport, and what follows if it fails
+//	held, transaction, timers, absorb    requests whose delivery the proxy has taken over
+//	dialog, hangup, endings              ending a call from the middle
+//	backlog, overload                    refusing new calls
+//	detach, resume, stored               outliving the process
 package sipfwd
 
 // Side is one of the proxy's two listeners. A message that arrives on one leaves by the other.

@@ -97,7 +97,8 @@ func (c *nameCache) evict() bool {
 	var name hop
 	var oldest *nameEntry
 	for to, e := range c.byHop {
-		if !e.looking && (oldest == nil || e.expires.Before(oldest.expires)) {
+		older := oldest == nil || e.expires.Before(oldest.expires)
+		if older && !e.looking {
 			name, oldest = to, e
 		}
 	}

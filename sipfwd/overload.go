@@ -18,8 +18,8 @@ const (
 	leastLimit  = 1.0 // calls a second
 	// burst is how much of the limit may be saved up, since calls do not come evenly.
 	burst = 250 * time.Millisecond
-	// doublingTime is how long after a backlog the limit has doubled. It grows with the cube of the time: hardly at all
-	// while the effect of the last calls is still to come, and then quickly.
+	// doublingTime is how long after a backlog the limit has doubled. It grows hardly at all while the effect of the
+	// last calls is still to come, and then ever faster: a thousandfold in 26 s.
 	doublingTime = 12 * time.Second
 	// calmTime is how long no call must have been refused for the limit to be lifted.
 	calmTime = 5 * time.Second
@@ -79,9 +79,10 @@ func (s *shedder) rateAt(now time.Time) float64 {
 func (s *shedder) limitAt(now time.Time) float64 {
 	if now.Sub(later(s.lastRefusal, s.backlogEnds)) > calmTime {
 		s.limit, s.refusedShare = 0, 0
+		return 0
 	}
 	calm := max(now.Sub(s.backlogEnds), 0).Seconds() / doublingTime.Seconds()
-	return s.limit * (1 + calm*calm*calm)
+	return s.limit * math.Exp2(calm*calm*calm)
 }
 
 // admits decides on an ordinary new call that has waited so long to be read.

@@ -218,7 +218,7 @@ func (l *leftovers) fields(c *record.Codec) {
 	record.Texts(c, 1, &l.sockets)
 	record.List(c, 2, &l.stranded, func(s *strandedPacket, c *record.Codec) {
 		record.Enum(c, 1, &s.side, Core)
-		record.Group(c, 2, s.packet.fields)
+		record.Group(c, 2, s.fields)
 	})
 }
 

@@ -83,8 +83,10 @@ func (o *Outbox) Send(msg []byte) error {
 	if o.err != nil {
 		return o.err
 	}
-	if len(o.gathered) == 0 && (o.raw == nil || !o.opts.Burst.join(o)) {
-		return o.write(msg)
+	if len(o.gathered) == 0 {
+		if joined := o.raw != nil && o.opts.Burst.join(o); !joined {
+			return o.write(msg)
+		}
 	}
 	if o.gathered = append(o.gathered, msg...); len(o.gathered) > maxGathered {
 		o.flush()
