@@ -35,6 +35,10 @@ func large(b *bed) error {
 		return err
 	}
 	took := time.Since(began)
+	startCPU, err := cpuSeconds(server)
+	if err != nil {
+		return err
+	}
 	if err := b.checkSample(ourPort); err != nil {
 		return err
 	}
@@ -42,7 +46,7 @@ func large(b *bed) error {
 	if err != nil {
 		return err
 	}
-	fmt.Printf("store: %d MiB; memory: %.0f MiB\n", size>>20, afterStart/(1<<20))
+	fmt.Printf("store: %d MiB; memory: %.0f MiB; CPU time of a start: %.2f s\n", size>>20, afterStart/(1<<20), startCPU)
 	b.target("bytes of memory a number, after the import", afterImport/float64(b.numbers), maxBytesPerNumber)
 	b.target("bytes of memory a number, after a start", afterStart/float64(b.numbers), maxBytesPerNumber)
 	b.target("seconds from a start to the first answer", took.Seconds(), maxStartSeconds)

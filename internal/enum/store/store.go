@@ -12,6 +12,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"runtime/debug"
@@ -126,12 +127,22 @@ func open(dir, operator string, readOnly bool) (_ *Store, contents Contents, err
 			return nil, contents, err
 		}
 	}
+	readAhead(path)
 	err = s.db.View(func(tx *bbolt.Tx) error {
 		defer releasePages(tx)
 		contents, err = load(tx, operator)
 		return err
 	})
 	return s, contents, err
+}
+
+// readAhead brings the file into the page cache in long reads. bbolt turns read-ahead off for its mapping, so after a
+// reboot the load would wait for the disk once for every page.
+func readAhead(path string) {
+	if f, err := os.Open(path); err == nil {
+		defer f.Close()
+		_, _ = io.Copy(io.Discard, f) // the load meets any error again
+	}
 }
 
 func damaged(cause error) error {
