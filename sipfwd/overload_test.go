@@ -233,3 +233,15 @@ func TestTheCopyOfAnInviteThatWasLetInIsNotRefused(t *testing.T) {
 	equal(t, "refused during an overload", p.shedder.refuses(late(2)), true)
 	equal(t, "the copy is refused", p.shedder.refuses(late(1)), false)
 }
+
+func TestACopyOfARefusedInviteIsRefusedAfterAHandoverToo(t *testing.T) {
+	r := newRig(t, setup{journal: true, options: func(o *Options, _ *rig) { o.OverloadWait = time.Hour }})
+	r.shedder.noteBacklog(time.Now().Add(time.Hour), true)
+	text := r.send("INVITE", "refused")
+	r.caller.expect("503")
+	r.handOver(unchanged)
+	r.caller.send(text)
+	r.caller.next().is("503")
+	r.send("INVITE", "admitted")
+	r.core.expect("INVITE")
+}

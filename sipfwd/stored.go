@@ -231,6 +231,7 @@ func (p *Proxy) memoryFields(c *record.Codec) {
 	recentFields(p, c, 4, &p.sides[Core].udpOnly, addrFields, nil)
 	recentFields(p, c, 5, &p.invites, id, func(kind *inviteKind, c *record.Codec) { record.Enum(c, 1, kind, inviteInDialog) })
 	recentFields(p, c, 6, &p.failedInvites, id, nil)
+	recentFields(p, c, 7, &p.shedder.refused, id, func(refused *bool, c *record.Codec) { record.Bool(c, 1, refused) })
 }
 
 // recentFields describes the entries of r. valueFields is nil for a set.
