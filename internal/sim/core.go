@@ -24,6 +24,13 @@ func (n *Network) atCore(c *call, m *sipwire.Message, from netip.AddrPort) {
 	if m.Method == "" {
 		return
 	}
+	if c.WentAround && from != n.pcscf.Addr() {
+		if m.Method == "INVITE" {
+			c.BothWays = true
+			n.send(c, NodeCore, m.Reply(482, "b"), from)
+		}
+		return
+	}
 	if _, seen := c.PANI[m.Method]; !seen {
 		c.PANI[m.Method] = m.Values(sipwire.PANI)
 	}

@@ -71,6 +71,8 @@ type Result struct {
 	FirstReport rxwire.Cell
 	// WentAround is set if the sidecar answered the INVITE with 503, and the P-CSCF sent it straight to the core.
 	WentAround bool
+	// BothWays is set if the sidecar refused one copy of the INVITE and passed on another. The later of the two is dropped.
+	BothWays bool
 	// Lost counts the call's datagrams that Options.Loss took.
 	Lost   int
 	Events []Event

@@ -169,18 +169,23 @@ func (n *Network) atPCSCF(c *call, m *sipwire.Message, from netip.AddrPort) {
 }
 
 // goAround sends an INVITE that the sidecar is too busy for straight to the core (RFC 3263 section 4.3). It reports whether
-// the response was such a refusal.
+// it has dealt with the response.
 func (n *Network) goAround(c *call, response *sipwire.Message) bool {
-	const serviceUnavailable = 503
-	if response.Name() != fmt.Sprint(serviceUnavailable, " INVITE") {
-		return false
-	}
-	if !c.WentAround {
+	if response.Name() == "503 INVITE" && !c.WentAround {
+		if c.callee.invite != nil {
+			c.BothWays = true
+			return true
+		}
 		c.WentAround, c.caller.refused, c.caller.invite = true, c.caller.invite, nil
 		c.caller.nextHop, c.caller.dialog.Routes = n.core.Addr(), []string{n.core.Route()}
 		n.invite(c)
 	}
-	n.send(c, NodePCSCF, c.caller.refused.AckFailure(response), n.nextHop)
+	if !c.WentAround || response.Get("CSeq") != c.caller.refused.Get("CSeq") {
+		return false
+	}
+	if response.Status >= 300 {
+		n.send(c, NodePCSCF, c.caller.refused.AckFailure(response), n.nextHop)
+	}
 	return true
 }
 

@@ -19,6 +19,7 @@ import (
 var (
 	soakCalls = flag.Int("calls", 0, "run a soak with this many calls, shared among its variants")
 	soakRate  = flag.Int("rate", 1000, "calls a second in a soak")
+	soakSheds = flag.Bool("shed", true, "let an overloaded sidecar refuse calls, as it does by default; turn it off on a busy machine")
 )
 
 // linger covers the 64*T1 for which an ended call is remembered.

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -42,6 +43,9 @@ func (v variant) String() string {
 func (v variant) setup() setup {
 	// The simulated core loses datagrams and shares the machine, so it may be silent for long.
 	s := setup{client: v.client, hold: longHold, sip: "next_hop_timeout: 30s"}
+	if !*soakSheds {
+		s.sip += ", overload_wait: 0s"
+	}
 	if v.probe != "" {
 		s.rx = "probe: true, probe_form: " + v.probe
 	}
@@ -223,6 +227,9 @@ func (tr *traffic) judge(serial int, r sim.Result, metOutage bool) {
 		return
 	}
 	check := tr.checkExact
+	if r.BothWays && !metOutage { // a sidecar that was killed does not know what it had refused
+		complain(&tr.wrong, errors.New("one copy of the INVITE was refused, and another was passed on"))
+	}
 	if r.WentAround {
 		tr.shed++
 	}
@@ -316,7 +323,7 @@ func (tr *traffic) settle() {
 		"%d with the 5G cell on the INVITE. %d met a fault: %d of them had their last cell by the PRACK and kept it.",
 		tr.variant, tr.calls, tr.lost, tr.wrong, tr.exact, tr.exactFallbacks, tr.early, tr.disturbed, tr.keptThroughTheFault)
 	if tr.shed > 0 {
-		tr.t.Logf("%s: the sidecar was overloaded, and %d calls went around it. Use a lower -rate on this machine.", tr.variant, tr.shed)
+		tr.t.Logf("%s: the sidecar was overloaded, and %d calls went around it. Use a lower -rate, or -shed=false.", tr.variant, tr.shed)
 	}
 	if tr.early == 0 || tr.exact < tr.calls/10 {
 		tr.t.Error("too few calls met no fault for the run to show anything")
