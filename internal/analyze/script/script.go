@@ -193,7 +193,7 @@ func (p *player) originate() {
 	}
 	p.request("INVITE", 1, 0, leaves, p.Voice == VoLTE)
 	p.respond(100, "INVITE", 1, leaves+Step, Step)
-	progressed := leaves + cmp.Or(p.Call.Progress, Progress)
+	progressed := leaves + cmp.Or(p.Progress, Progress)
 	heard := progressed + Step
 	if p.PCSCF == AsksOnAnswer {
 		_, moved = p.authorize(heard)
