@@ -56,6 +56,9 @@ func (m *Map) parsePlanned(s string) (Location, error) {
 		tac, s = radio.TAC(n), strings.TrimSuffix(s, suffix[0])
 	}
 	cgi, err := cellfile.ParseCGI(s)
+	if cgi.PLMN == 0 && len(m.data.PLMNs) == 1 {
+		cgi.PLMN = m.data.PLMNs[0]
+	}
 	if err != nil || cgi.PLMN == 0 {
 		return Location{}, errors.New("is neither MCC-MNC-node-local, such as 460-01-123456-1, nor a utran-cell-id-3gpp value")
 	}

@@ -58,24 +58,27 @@ func TestPlannersSheetsAreReadWithNoEditingAndNoWarning(t *testing.T) {
 	const lte, nr = "654321,2,571,106\n", "7654321,302,571,106\n"
 	const both = "4G,46001," + lte + "5G,46001," + nr
 	for name, text := range map[string]string{
-		"CGI":                       "制式,CGI,区号,区域码\n4G,460-01-654321-2,571,106\n5G,460-1-7654321-302,571,106\n",
-		"CGI in other spellings":    "制式,小区CGI,区号,区域码\n4G,46001_654321_2,571,106\n5G,460-01-" + plannedNCI + ",571,106\n",
-		"CGI without a PLMN":        "制式,PLMN,CGI,区号,区域码\n4G,46001,654321-2,571,106\n5G,46001,7654321_302,571,106\n",
-		"CGI in hex":                "rat,CGI (hex),区号,区域码\n4G,460019FBF102,571,106\n5G,460-01-74CBB1-12E,571,106\n",
-		"CGI under a cell header":   "rat,plmn,cell_id,区号,区域码\n4G,,460-01-654321-2,571,106\n5G,46001,460-01-7654321-302,571,106\n",
-		"CGI beside its parts":      "rat,CGI,基站ID,CellID,区号,区域码\n4G,460-01-654321-2," + lte + "5G,460-01-7654321-302," + nr,
-		"ECGI and NCGI":             "ECGI,NCGI,区号,区域码\n460-01-654321-2,,571,106\n,460-01-7654321-302,571,106\n",
-		"gNB and CellID":            "制式,PLMN,gNB,CellID,区号,区域码\n" + both,
-		"a row of sums":             "制式,PLMN,站号,小区号,区号,区域码\n" + both + "合计,,8308642,304,,\n",
-		"a row of dashes":           "制式,PLMN,站号,小区号,区号,区域码\n,-,--,,,\n" + both,
-		"node-local under ECI":      "rat,PLMN,ECI,区号,区域码\n4G,46001,654321-2,571,106\n5G,46001,7654321_302,571,106\n",
-		"names under a group title": "TAC,制式,PLMN,标识,,区号,区域码\n,,,站号,小区号,,\n1,4G,46001," + lte + "1,5G,46001," + nr,
-		"站号 and 小区号":                "网络类型,PLMN,站号,小区号,地市区号,区域码\n" + both,
-		"names with a translation":  "制式,PLMN,基站号(eNB ID),小区标识(CI),区号,区域码\n" + both,
-		"eNB/gNB and 小区ID":          "制式,PLMN,eNB/gNB ID,小区ID,区号,区域码\n" + both,
-		"ECI, but NR in parts":      "PLMN,ECI,gNB,小区ID,区号,区域码\n46001," + plannedECI + ",,,571,106\n46001,," + nr,
-		"FDD and SA":                "制式,PLMN,站号,CI,区号,区域码\nFDD,46001," + lte + "SA,46001," + nr,
-		"TDD-LTE and NR-TDD":        "制式,PLMN,站号,CI,区号,区域码\nTDD-LTE,46001," + lte + "NR-TDD,46001," + nr,
+		"CGI":                        "制式,CGI,区号,区域码\n4G,460-01-654321-2,571,106\n5G,460-1-7654321-302,571,106\n",
+		"CGI in other spellings":     "制式,小区CGI,区号,区域码\n4G,46001_654321_2,571,106\n5G,460-01-" + plannedNCI + ",571,106\n",
+		"CGI without a PLMN":         "制式,PLMN,CGI,区号,区域码\n4G,46001,654321-2,571,106\n5G,46001,7654321_302,571,106\n",
+		"CGI in hex":                 "rat,CGI (hex),区号,区域码\n4G,460019FBF102,571,106\n5G,460-01-74CBB1-12E,571,106\n",
+		"CGI under a cell header":    "rat,plmn,cell_id,区号,区域码\n4G,,460-01-654321-2,571,106\n5G,46001,460-01-7654321-302,571,106\n",
+		"CGI beside its parts":       "rat,CGI,基站ID,CellID,区号,区域码\n4G,460-01-654321-2," + lte + "5G,460-01-7654321-302," + nr,
+		"ECGI and NCGI":              "ECGI,NCGI,区号,区域码\n460-01-654321-2,,571,106\n,460-01-7654321-302,571,106\n",
+		"gNB and CellID":             "制式,PLMN,gNB,CellID,区号,区域码\n" + both,
+		"a row of sums":              "制式,PLMN,站号,小区号,区号,区域码\n" + both + "合计,,8308642,304,,\n",
+		"a row of dashes":            "制式,PLMN,站号,小区号,区号,区域码\n,-,--,,,\n" + both,
+		"node-local under ECI":       "rat,PLMN,ECI,区号,区域码\n4G,46001,654321-2,571,106\n5G,46001,7654321_302,571,106\n",
+		"names under a group title":  "TAC,制式,PLMN,标识,,区号,区域码\n,,,站号,小区号,,\n1,4G,46001," + lte + "1,5G,46001," + nr,
+		"站号 and 小区号":                 "网络类型,PLMN,站号,小区号,地市区号,区域码\n" + both,
+		"names with a translation":   "制式,PLMN,基站号(eNB ID),小区标识(CI),区号,区域码\n" + both,
+		"eNB/gNB and 小区ID":           "制式,PLMN,eNB/gNB ID,小区ID,区号,区域码\n" + both,
+		"ECI, but NR in parts":       "PLMN,ECI,gNB,小区ID,区号,区域码\n46001," + plannedECI + ",,,571,106\n46001,," + nr,
+		"RATs with their bands":      "制式,PLMN,站号,CI,区号,区域码\nFDD1800,46001," + lte + "NR 2.6G,46001," + nr,
+		"the RAT under a vague name": "网络,PLMN,基站站号,小区本地ID,区号,区域码\n" + both,
+		"two names in one header":    "制式 RAT,PLMN,\"站号\neNB/gNB ID\",小区标识/CellID,区号 Area Code,区域码\n" + both,
+		"FDD and SA":                 "制式,PLMN,站号,CI,区号,区域码\nFDD,46001," + lte + "SA,46001," + nr,
+		"TDD-LTE and NR-TDD":         "制式,PLMN,站号,CI,区号,区域码\nTDD-LTE,46001," + lte + "NR-TDD,46001," + nr,
 		"OpenCellID": "radio,mcc,net,area,cell,unit,lon,lat,area_code,region_code\nGSM,460,1,7,7,,1,1,,\n" +
 			"LTE,460,1,4660," + plannedECI + ",9,120.1,30.2,571,106\nNR,460,1,1193046," + plannedNCI + ",,120.1,30.2,571,106\n",
 		"a translated header":    "RAT,PLMN,NodeId,cellLocalId,area_code,region_code\n网络,运营商,站号,本站小区,区号,代码\n" + both,
@@ -154,7 +157,14 @@ func TestDoubtIsAWarningAndWithStrictARefusal(t *testing.T) {
 			`line 2, column CellID: 302 .*looks like a local id.*"NE".*also on line 3`},
 		{good + "46001,3,4660,571,106\n", "line 3, column ECI: 3 .*looks like a local id"},
 		{"站号," + header + "HZ-1,LTE,460,01,7,,025,251\n", "line 2, column 站号: the row is read without"},
-		{"NCGI,区号,区域码\n460-01-7654321-302,571,106\n", "line 2: the gNB id is taken to have 24 bits"},
+		{"NCGI,gNodeBLength,区号,区域码\n460-01-7654321-302,,571,106\n460-01-7-1,26,571,106\n", "line 2: the gNB id is taken to have 24 bits, but others .* 26"},
+		{"小区名称,PLMN,ECI,TAC,区号,区域码\n仓前-1,46001,,4660,10,108\n", `line 2, column 小区名称: "仓前-1" looks like one site.*TAC 4660.*010/108.*any as its cell`},
+		{"状态," + header + "未开通,LTE,460,01,7,,025,251\n", `line 2, column 状态: "未开通" looks like one site`},
+		{"rat,PLMN,站号,扇区号,TAC,区号,区域码\n4G,46001,654321,2,4660,571,106\n", "line 2, column 站号: .*covers a whole tracking area.*map the columns of its ids"},
+		{"类别,PLMN,gNB,CellID,区号,区域码\n" + strings.Repeat("5G,46001,7654321,302,571,106\n", 300) + "4G,46001,654321,2,571,106\n",
+			`line 302, column 类别: the row is read as NR.*"4G"`},
+		{"制式,网络类型,PLMN,站号,CI,区号,区域码\nFDD,5G,46001,654321,2,571,106\n", `line 2, column 网络类型: the row is read as LTE.*"5G"`},
+		{"PLMN,共享PLMN,ECI,区号,区域码\n46001,46011," + plannedECI + ",571,106\n", "line 2, column 共享PLMN: the row does not cover 460-11"},
 		{strings.Replace(good, "106", "46023", 1), "line 2, column 区域码: 46023 looks like the number of a date"},
 		{sheets(t, "5G", good), `sheet "5G": line 2: the headers make this row LTE, but the sheet's name says NR`},
 		{sheets(t, "杭州", good, "宁波4G", "站号,小区号,TAC,地市区号,区县编码\n1,1,1,574,330203\n"),
@@ -164,6 +174,34 @@ func TestDoubtIsAWarningAndWithStrictARefusal(t *testing.T) {
 		expectWarnings(t, loaded(t, Options{}, tc.text), tc.want)
 		expectRefusal(t, Options{Strict: true}, "strict.*"+tc.want+"|two areas", tc.text)
 	}
+}
+
+func TestARowThatIsMeantForATrackingAreaRaisesNoDoubt(t *testing.T) {
+	for _, text := range []string{
+		"小区名称,PLMN,eNB,小区ID,TAC,区号,区域码\n其余,46001,,any,4660,10,0\n",
+		"小区名称,备注,PLMN,ECI,TAC,区号,区域码\n,城西,46001,,4660,10,0\n",
+		"site," + header + "the default,LTE,460,01,4660,,010,000\n",
+		"site," + header + "West,LTE,460,01,4600-4699,,010,000\n",
+	} {
+		expect(t, loaded(t, Options{Strict: true}, text), plannedLTE, "010/000 tac")
+	}
+}
+
+func TestAChineseGNBIDHasTheUsualLengthAndCheckSaysSo(t *testing.T) {
+	m := loaded(t, Options{Strict: true}, "NCGI,区号,区域码\n460-01-7654321-302,571,106\n")
+	expect(t, m, plannedNR, "0571/106 cell")
+	if notes := m.Summary().Sources[0].Notes; !strings.Contains(notes, "24 bits") {
+		t.Errorf("notes: %q", notes)
+	}
+}
+
+func TestADistrictIsNeverPassedOverInSilence(t *testing.T) {
+	o := Options{PLMN: "46001", Places: file(t, "place,area_code,region_code\n杭州,0571,000\n杭州/西湖,0571,106\n")}
+	const row = plannedECI + ",杭州市,西湖区"
+	expect(t, loaded(t, o, "ECI,地市,区县,区号,区域码\n"+row+",,\n"), plannedLTE, "0571/106 cell")
+	expectWarnings(t, loaded(t, o, "ECI,地市,所在区域\n"+row+"\n"), `line 2, column 所在区域: "西湖区" has a row in`)
+	o.Columns = map[string]string{"所在区域": "ignore"}
+	expectWarnings(t, loaded(t, o, "ECI,地市,所在区域\n"+row+"\n"))
 }
 
 func TestARowThatIsMeantForTheWholeNetworkRaisesNoDoubt(t *testing.T) {
@@ -240,7 +278,7 @@ func TestPlannersNotationFindsTheCellThatTheMapHas(t *testing.T) {
 		"460-01-654321-2": plannedLTE, " ４６０－01－654321－2 ": plannedLTE, "460-01-" + plannedECI: plannedLTE, `"` + plannedLTE + `"`: plannedLTE,
 		"46001-7654321-302": plannedNR, "460-01-5-1": "46001000001000005001", "5G:460-01-6-1": "46001000001000006001",
 		"460-01-7-1": "460-01 cell 0x701", "NR 460-01-7-1 TAC=9": "46001000009000007001",
-		"460-01-6-1": "could be LTE", "LTE 460-01-7654321-1": "too large", "654321-2": "is neither", "460-01-7-1 tac x": "has a TAC",
+		"460-01-6-1": "could be LTE", "LTE 460-01-7654321-1": "too large", "654321-2": plannedLTE, "654321-2-1-1-1": "is neither", "460-01-7-1 tac x": "has a TAC",
 	} {
 		l, err := m.ParseCell(text)
 		if got := fmt.Sprint(l, err); !strings.Contains(got, want) {

@@ -4,6 +4,7 @@
 //   - header.go finds the header, names.go knows what a header can mean, and layout.go judges a whole row of them.
 //   - row.go reads a row, with rat.go, plmn.go, cell.go, cgi.go, code.go, places.go and value.go for its parts.
 //   - fault.go words what is refused, doubt.go what is accepted with a warning, and tail.go a file that may be cut short.
+//   - ignored.go looks in the columns that are not read for signs of a misreading.
 package cellfile
 
 import (
@@ -94,6 +95,8 @@ type reader struct {
 	lineLimit   int
 	faults      faults
 
+	assumedLengths []string // the first row of each sheet whose gNB id has no length
+
 	uncertainSheets int    // that are read although they may be notes
 	skipReason      string // if set, they are not read
 }
@@ -151,6 +154,7 @@ func (r *reader) read(ctx context.Context) (*Result, error) {
 	if len(r.faults) > 0 {
 		return nil, r.faults.sorted()
 	}
+	r.reviewAssumedLengths()
 	r.Table = table
 	return r.Result, nil
 }

@@ -17,10 +17,13 @@ type doubt uint8
 const (
 	doubtComment doubt = iota
 	doubtUnfinished
+	doubtSiteAsTAC
 	doubtLocalID
 	doubtUnreadID
-	doubtGNBLength
 	doubtRAT
+	doubtOtherRAT
+	doubtOtherPLMN
+	doubtDistrict
 	doubtAreaCode
 	doubtSerialDate
 	doubts
@@ -82,15 +85,28 @@ func (t *table) review(p *parser, r *row, fields []string) {
 				"or map your name for it to node_id in cellmap.columns%s", r.first, p.describeUnknown())
 		})
 	}
-	if p.assumedLength {
-		t.warn(doubtGNBLength, "", func() string {
-			return fmt.Sprintf("the gNB id is taken to have %d bits, as is usual in China; confirm that with cellmap.gnb_id_length (--gnb-id-length)", radio.UsualGNBIDLength)
-		})
+	if p.assumedLength && !t.assumedLength {
+		t.assumedLength = true
+		t.note(fmt.Sprintf("gNB ids are taken to have %d bits, as is usual in China; cellmap.gnb_id_length (--gnb-id-length) sets another length", radio.UsualGNBIDLength))
+		t.assumedLengths = append(t.assumedLengths, t.place(t.line, unused))
 	}
 	if t.hint.rat != noRAT && !t.hint.weak && r.rat != t.hint.rat && !p.has(colRAT) {
 		t.warn(doubtRAT, "", func() string {
 			return fmt.Sprintf("the headers make this row %s, but %s says %s; add a rat column", r.rat, t.hint.from, t.hint.rat)
 		})
+	}
+	t.reviewIgnored(p, r, fields)
+}
+
+// reviewAssumedLengths doubts the usual length of a gNB id once the map shows that this network also has another.
+func (r *reader) reviewAssumedLengths() {
+	other := slices.IndexFunc(r.GNBIDLengths, func(bits int) bool { return bits != radio.UsualGNBIDLength })
+	if other < 0 {
+		return
+	}
+	for _, place := range r.assumedLengths {
+		r.Warnings = append(r.Warnings, fmt.Sprintf("%s: the gNB id is taken to have %d bits, but others in the map have %d; give its length in the row, "+
+			"or in cellmap.gnb_id_length (--gnb-id-length)", place, radio.UsualGNBIDLength, r.GNBIDLengths[other]))
 	}
 }
 
@@ -116,7 +132,7 @@ func (t *table) reviewChineseArea(p *parser, a Area) {
 // looksUnfinished judges a row with neither a cell nor a TAC. It is meant if it says so, or if it is a bare row under
 // epsfb's own headers. In a planner's sheet every row is a site.
 func (p *parser) looksUnfinished(fields []string) bool {
-	if p.anyTAC || isAny(p.values[colRAT]) {
+	if p.anyTAC || p.anyCell || isAny(p.values[colRAT]) {
 		return false
 	}
 	described := p.filled(colCity, colDistrict) != unused

@@ -23,7 +23,11 @@ func (t *table) readHeader(fields []string) header {
 	widest := t.settings.vocabulary.layout(fields, looseIDNames, given)
 	// A column such as gNB tells the RAT better than the name of the sheet does.
 	given.rat = given.rat && !widest.tellsRAT()
-	for _, upTo := range []tier{sureNames, looseNames} {
+	tiers := []tier{sureNames, looseNames}
+	if widest.has(colCity) { // rows with empty codes need it, and it has only loose names
+		tiers = tiers[1:]
+	}
+	for _, upTo := range tiers {
 		if l := t.settings.vocabulary.layout(fields, upTo, given); len(l.problems) == 0 {
 			h := header{fields: slices.Clone(fields), tier: upTo, first: l}
 			if len(widest.problems) == 0 && len(widest.idsBeyond(l)) > 0 {

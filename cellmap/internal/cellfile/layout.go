@@ -24,6 +24,7 @@ type layout struct {
 	lastUsed int
 	canShift bool // a column of free text stands before one that is used
 
+	clues    clues
 	unknown  []string // headers
 	missing  []string // columns
 	problems []string
@@ -73,13 +74,15 @@ func (v vocabulary) layout(fields []string, upTo tier, g given) *layout {
 		l.columns[r].index = absent
 	}
 	var twins [roles]*column
-	for i, m := range v.meanings(fields) {
+	var spare []column
+	meanings := v.meanings(fields)
+	for i, m := range meanings {
 		c := column{i, headerText(fields[i]), m}
 		l.headers = append(l.headers, c.header)
 		switch old := l.columns[c.role]; {
 		case c.role == unused, c.tier > upTo:
 			if !c.mapped && c.header != "" {
-				l.unknown = append(l.unknown, c.header)
+				spare = append(spare, c)
 			}
 		case c.role.isPlace() && !g.places:
 		case old.index == absent, c.outranks(old.meaning):
@@ -87,6 +90,10 @@ func (v vocabulary) layout(fields []string, upTo tier, g given) *layout {
 		case !old.outranks(c.meaning):
 			twins[c.role] = &c
 		}
+	}
+	if upTo == looseIDNames {
+		l.takeLastResort(colRAT, spare, !l.tellsRAT() && !g.rat)
+		l.takeLastResort(colLocal, spare, l.hasNode() && !l.hasCell())
 	}
 	if l.hasNode() && l.has(colLocal) && l.columns[colCell].tier != sureNames {
 		l.columns[colCell], twins[colCell] = column{index: absent}, nil
@@ -105,8 +112,31 @@ func (v vocabulary) layout(fields []string, upTo tier, g given) *layout {
 	}
 	slices.SortFunc(l.used, func(a, b role) int { return l.columns[a].index - l.columns[b].index })
 	l.canShift = len(l.used) <= l.lastUsed
+	for _, c := range spare {
+		if l.roleAt(c.index) == unused {
+			l.unknown = append(l.unknown, c.header)
+		}
+	}
+	for i, header := range l.headers {
+		if l.roleAt(i) == unused && !meanings[i].mapped && header != "" {
+			l.clues.add(i, header)
+		}
+	}
 	l.findMissing(g)
 	return l
+}
+
+// takeLastResort reads as r the spare column that has the best of its lastResortNames.
+func (l *layout) takeLastResort(r role, spare []column, needed bool) {
+	if !needed {
+		return
+	}
+	for _, name := range lastResortNames[r] {
+		if at := slices.IndexFunc(spare, func(c column) bool { return fold(c.header) == fold(name) }); at >= 0 {
+			l.columns[r] = column{spare[at].index, spare[at].header, meaning{role: r, tier: looseIDNames}}
+			return
+		}
+	}
 }
 
 var cellLike = regexp.MustCompile(`cell|cgi|^[en]?ci|[en]ci$|nodeb|^[eg]nb|小区|基站`)

@@ -98,7 +98,7 @@ var headerNames = [...][roles][]string{
 		colPLMN:      {"plmns", "plmn list", "plmn列表", "plmn标识", "共享plmn", "广播plmn"},
 		colArea:      {"地市区号", "城市区号", "电话区号"},
 		colCity:      {"city", "city name", "place", "地市", "地市名", "地市名称", "所属地市", "归属地市", "城市", "城市名称", "所属城市", "市", "地州", "地市州"},
-		colDistrict:  {"district", "district name", "county", "区县", "区县名", "区县名称", "所属区县", "归属区县", "县区", "县市", "区县市", "行政区", "区", "县"},
+		colDistrict:  {"district", "district name", "county", "区县", "区县名", "区县名称", "所属区县", "归属区县", "县区", "县市", "区县市", "县市区", "行政区", "区", "县"},
 		colGNBLength: {"gnb id len", "gnb id bits", "gnb id长度", "gnodeb id长度", "gnb长度"},
 		colTAC:       {"跟踪区", "跟踪区编码", "tac码"},
 		colCGI:       {"cgi", "小区cgi", "cell global id", "cell global identity", "global cell id", "ecgi ncgi", "ncgi ecgi", "全球小区识别码", "小区全球标识"},
@@ -106,17 +106,23 @@ var headerNames = [...][roles][]string{
 		colNCGI:      {"ncgi", "小区ncgi", "nr cgi", "5g cgi"},
 	},
 	looseIDNames: {
-		colCell: {"ci", "cid", "小区id", "小区号", "小区编号", "小区码", "小区识别码", "小区标识码", "cell no", "cell number"},
+		colCell: {"ci", "cid", "小区id", "小区id号", "小区号", "小区编号", "小区码", "小区识别码", "小区标识码", "cell no", "cell number"},
 		colECI:  {"小区eci", "eutran cell id", "lte cell id"},
 		colNCI:  {"小区nci", "nr cell id", "nr cell identity"},
 		colNode: {
-			"站号", "基站号", "基站编号", "站点号", "站点id", "站id", "nodeb id",
+			"站号", "基站站号", "基站id号", "基站号", "基站编号", "站点号", "站点id", "站id", "nodeb id",
 			"enb gnb", "gnb enb", "enb gnb id", "gnb enb id", "enb id gnb id", "gnb id enb id",
 			"enodeb gnodeb", "enodeb gnodeb id", "gnodeb enodeb id", "enodeb id gnodeb id", "gnodeb id enodeb id",
 		},
 		colENB: {"enb", "enodeb", "enb标识", "enb号", "enodeb号", "enb编号", "enodeb编号", "所属enodeb id", "所属enodeb标识"},
 		colGNB: {"gnb", "gnodeb", "gnb标识", "gnb号", "gnodeb号", "gnb编号", "gnodeb编号", "所属gnodeb id", "所属gnodeb标识"},
 	},
+}
+
+// lastResortNames count, the best first, only in a sheet that would be refused for want of that column.
+var lastResortNames = [roles][]string{
+	colRAT:   {"网络", "network", "网络模式", "系统", "组网方式", "组网模式", "双工模式", "双工方式", "双工", "duplex mode", "duplex"},
+	colLocal: {"小区本地id", "小区本地标识", "lcr id"},
 }
 
 // openCellIDNames count only beside "radio" and "mcc", as OpenCellID's files have them.
@@ -235,6 +241,9 @@ func (v vocabulary) meaning(header string) meaning {
 	if m, ok := usualNames[key]; ok {
 		return m
 	}
+	if m := nameAndTranslation(key); m.role != unused && !strings.ContainsAny(header, "(（") {
+		return m
+	}
 	// A bracket may repeat the name, as in "Cell ID (ECI)". Any other remark might change the meaning.
 	name, remark, _ := strings.Cut(width.Fold.String(header), "(")
 	outer, inner := usualNames[fold(name)], usualNames[fold(remark)]
@@ -248,6 +257,36 @@ func (v vocabulary) meaning(header string) meaning {
 		return both
 	case slices.Contains([]string{"required", "optional", "必填", "选填"}, fold(remark)):
 		return outer
+	}
+	return meaning{}
+}
+
+// nameAndTranslation reads a folded header that has two names of one column, as "基站号 eNodeB ID" has.
+func nameAndTranslation(key string) meaning {
+	const longest = 64
+	if len(key) > longest {
+		return meaning{}
+	}
+	for at := range key {
+		general, exact := usualNames[key[:at]], usualNames[key[at:]]
+		if general.role == unused || general.contradicts(exact) {
+			continue
+		}
+		if exact.role == exact.role.family() {
+			general, exact = exact, general
+		}
+		both := meaning{role: exact.role, tier: looseNames, base: max(general.base, exact.base)}
+		if both.role >= colCell {
+			both.tier = looseIDNames
+		}
+		switch {
+		case general.role == unused:
+		case general.role == exact.role, general.role == colNode, general.role == colCell && exact.role != colLocal:
+			return both
+		case general.role == colCell: // that column can hold the local id too
+			both.role = colCell
+			return both
+		}
 	}
 	return meaning{}
 }

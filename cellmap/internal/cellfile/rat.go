@@ -20,7 +20,7 @@ const (
 var ratNames = func() map[string]radio.RAT {
 	all := map[string]radio.RAT{"any": bothRATs}
 	for rat, names := range map[radio.RAT]string{
-		radio.NR:  "nr 5g 5gnr nr5g sa 5gsa nrsa sa5g nsa 5gnsa nrnsa sansa nsasa 3gppnr",
+		radio.NR:  "nr 5g 5ga 5gnr nr5g sa 5gsa nrsa sa5g nsa 5gnsa nrnsa sansa nsasa 3gppnr",
 		radio.LTE: "lte 4g 4glte lte4g eutran eutra 3gppeutran tdlte ltea",
 	} {
 		for name := range strings.FieldsSeq(names) {
@@ -31,6 +31,23 @@ var ratNames = func() map[string]radio.RAT {
 	}
 	return all
 }()
+
+// withBand matches a folded value such as FDD1800, NR 2.6G or SA/NSA双模.
+var withBand = regexp.MustCompile(`^(.*[a-z])(\d{2,4}([mg](hz)?)?|双模)$`)
+
+// ratName returns a value of the rat column as ratNames has it.
+func ratName(value string) string {
+	name := fold(value)
+	if _, known := ratNames[name]; known || isDuplex(name) {
+		return name
+	}
+	if m := withBand.FindStringSubmatch(name); m != nil {
+		return m[1]
+	}
+	return name
+}
+
+func isDuplex(name string) bool { return name == "fdd" || name == "tdd" }
 
 // ParseRAT reads a name of NR or LTE.
 func ParseRAT(s string) (radio.RAT, error) {
@@ -76,6 +93,7 @@ func findHint(set radio.RAT, path, sheetName string) hint {
 
 func (p *parser) rat() (radio.RAT, bool) {
 	value := p.values[colRAT]
+	p.statesRAT = true
 	switch value {
 	case "NR", "5G":
 		return radio.NR, true
@@ -83,11 +101,13 @@ func (p *parser) rat() (radio.RAT, bool) {
 		return radio.LTE, true
 	}
 	if !p.has(colRAT) {
+		p.statesRAT = false
 		return p.ratWithoutColumn()
 	}
 	hasCell := p.filled(idColumns...) != unused
-	name := fold(value)
+	name := ratName(value)
 	rat, known := ratNames[name]
+	p.statesRAT = known
 	var err error
 	switch {
 	case known && rat == bothRATs && hasCell:
@@ -95,7 +115,7 @@ func (p *parser) rat() (radio.RAT, bool) {
 	case known:
 	case value == "" && !hasCell && p.values[colTAC] == "":
 		rat = bothRATs
-	case name == "fdd", name == "tdd", value == "":
+	case isDuplex(name), value == "":
 		rat, err = p.ratOfDuplex(name)
 	default:
 		err = notA("RAT that epsfb serves", value, "write NR, 5G, LTE, 4G or E-UTRAN, and leave 2G and 3G cells out")

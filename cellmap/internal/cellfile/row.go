@@ -46,6 +46,8 @@ type parser struct {
 	global        global
 	joined, apart []radio.PLMN // from the plmn column, and from mcc and mnc
 	anyTAC        bool         // it says that it covers the whole network
+	anyCell       bool         // it says that it covers every cell of its TAC
+	statesRAT     bool         // its rat column names NR or LTE
 	unsplit       bool         // its cell is a whole identity, and no node id confirms it
 	assumedLength bool
 	problems      []problem
@@ -69,10 +71,11 @@ func (p *parser) fail(r role, err error) {
 func (p *parser) parse(fields []string) *row {
 	p.problems = p.problems[:0]
 	p.row, p.global, p.unsplit, p.assumedLength = row{}, global{}, false, false
+	p.anyCell = false
 	for _, r := range p.used {
-		p.values[r] = ""
-		if i := p.columns[r].index; i < len(fields) {
-			p.values[r] = clean(fields[i])
+		p.values[r] = valueAt(fields, p.columns[r].index)
+		if r >= colCell && isAny(p.values[r]) {
+			p.values[r], p.anyCell = "", true
 		}
 	}
 	if p.anyTAC = isAny(p.values[colTAC]); p.anyTAC {

@@ -29,6 +29,8 @@ type table struct {
 	secondIDs  []int  // the columns of ids that only second reads
 	usedSecond bool
 
+	assumedLength bool // of a gNB id
+
 	line       int
 	above      []sheet.Record
 	justHeaded bool // no row has come since the header
