@@ -97,11 +97,13 @@ func mapHealth(b *builder) {
 	b.WithRow(dashboard.NewRowBuilder("Cell map health"))
 	b.WithPanel(state(4, "Last reload", "After a refused reload the old map stays in service.", "loaded", "refused",
 		query{"map", "min(" + series("epsfb_cellmap_last_reload_successful") + ")"}))
+	b.WithPanel(figure(3, "Map warnings", "Rows or sheets that may be misread. The status page and epsfb check name them.", units.Short,
+		query{"warnings", "max(" + series("epsfb_cellmap_warnings") + ")"}))
 	b.WithPanel(figure(4, "Age of the map", "Time since loading, on the sidecar that loaded longest ago.", units.DurationSeconds,
 		query{"age", "time() - min(" + series("epsfb_cellmap_loaded_timestamp_seconds") + ")"}))
-	b.WithPanel(stacked(9, "Matches for INVITEs", "The kind of row that gave a call its area. With none or default, the map lacks the cell.",
+	b.WithPanel(stacked(8, "Matches for INVITEs", "The kind of row that gave a call its area. With none or default, the map lacks the cell.",
 		query{"{{match}}", occurring(perStep.rate("match", "epsfb_cellmap_lookups_total", `message="invite"`))}))
-	b.WithPanel(graph(7, "Rows", "Sidecars that are given one map should agree.", units.Short,
+	b.WithPanel(graph(5, "Rows", "Sidecars that are given one map should agree.", units.Short,
 		query{"{{instance}}", series("epsfb_cellmap_rows")}))
 }
 
