@@ -34,6 +34,7 @@ func TestAFaultNamesFileLineAndKey(t *testing.T) {
 		{"negative", minimal + "hold:\n  prack: -1s\n", "c.yaml:15: hold.prack: -1s is not from 0s to 30s"},
 		{"bad choice", edited("proxy", "relay"), `c.yaml:9: rx.mode: "relay" is not one of client, proxy`},
 		{"bad boolean", minimal + "pani: {keep_ue_value: maybe}", `c.yaml:14: pani.keep_ue_value: "maybe" is not true or false`},
+		{"wide colon before a port", edited(":5070", "：5070"), `c.yaml:3: sip.access.listen: "127.0.0.1：5070" has a full-width colon`},
 		{"bad port", edited("5070", "70000"), `c.yaml:3: sip.access.listen: "127.0.0.1:70000" is not an IP address and a port`},
 		{"wildcard", edited("127.0.0.1:5070", "0.0.0.0:5070\n    allow: 192.0.2.1"), "c.yaml:3: sip.access.listen: 0.0.0.0:5070 is a wildcard"},
 		{"bad next hop", edited("5072", "5072\n    next_hop: a b"), "c.yaml:6: sip.core.next_hop: "},

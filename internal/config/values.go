@@ -79,6 +79,9 @@ func oneOf[T any](choices map[string]T) func(string) (T, error) {
 func listenAddress(s string) (netip.AddrPort, error) {
 	a, err := netip.ParseAddrPort(s)
 	if err != nil {
+		if strings.Contains(s, "：") {
+			return a, fmt.Errorf(`%q has a full-width colon (：); write ":"`, s)
+		}
 		return a, fmt.Errorf(`%q is not an IP address and a port up to 65535, such as 127.0.0.1:5070, 0.0.0.0:5070 or "[::1]:5070"`, s)
 	}
 	if a.Addr().IsMulticast() {
