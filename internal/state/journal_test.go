@@ -76,8 +76,12 @@ func TestARecordWakesOnceByItsKeyAndOneWithoutAKeyIsUrgent(t *testing.T) {
 	if s := j.Urgent(state.Call); s == nil || !s.Read(urgent.fields) || urgent.text != "urgent" || j.Urgent(state.Call) != nil {
 		t.Errorf("the urgent record is %+v, or not the only one", urgent)
 	}
-	if j.Wake(state.Call, "a") == nil || j.Wake(state.Call, "a") == nil || j.Wake(state.Call, "a") != nil {
-		t.Error("the key a does not wake exactly two records")
+	woken := 0
+	for j.Wake(state.Call, "a") != nil {
+		woken++
+	}
+	if woken != 2 {
+		t.Errorf("the key a wakes %d records", woken)
 	}
 	if j.Settle(); j.Sleeping(state.Call) || j.Stats().Records != 3 {
 		t.Errorf("the record that nobody took is still there: %+v", j.Stats())

@@ -133,7 +133,7 @@ func socket[T any, Opened interface{ Close() error }](file *os.File, open func(*
 	if file == nil {
 		return none
 	}
-	defer file.Close() //nolint:errcheck // open has made its own duplicate
+	defer file.Close() // open has made its own duplicate
 	opened, err := open(file)
 	if err != nil {
 		return none

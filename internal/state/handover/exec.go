@@ -47,7 +47,7 @@ func Inherited() (*state.Parcel, error) {
 	_, err := fmt.Sscanf(os.Getenv(parcelVariable), "%d:%d", &pid, &fd)
 	_ = os.Unsetenv(parcelVariable)
 	if err != nil || pid != os.Getpid() {
-		return nil, nil //nolint:nilerr // an ordinary start
+		return nil, nil // an ordinary start
 	}
 	file := os.NewFile(uintptr(fd), "parcel")
 	defer file.Close()
