@@ -78,9 +78,9 @@ func (a *Agent) readdress(x *exchange, d destination, p *peer) (e edit) {
 		e.dropHost, e.host, e.realm = true, p.identity.Host, p.identity.Realm
 	case h.relayed() && cmp.Or(e.dropHost, unaddressed):
 		server := h.server.Value()
-		e.host, e.realm = server.host, cmp.Or(server.realm, a.realmBehind(p))
+		e.host, e.realm = server.host, cmp.Or(server.realm, a.realmBehind(x, p))
 	case a.leavesRealmToUs(x, d):
-		e.realm = a.realmBehind(p)
+		e.realm = a.realmBehind(x, p)
 	}
 	if d.realm.Names(e.realm) {
 		e.realm = ""
@@ -89,13 +89,14 @@ func (a *Agent) readdress(x *exchange, d destination, p *peer) (e edit) {
 }
 
 // realmBehind returns the realm to name in a request to p. The configured one does not fit a PCF of another realm, to which
-// a redirect or the P-CSCF's own choice of realm has led the session.
-func (a *Agent) realmBehind(p *peer) string {
+// a redirect or the P-CSCF's own choice of realm has led the session. It does fit a backup that takes a new session.
+func (a *Agent) realmBehind(x *exchange, p *peer) string {
 	if a.destinationRealm == nil {
 		return p.identity.Realm
 	}
 	servedElsewhere := a.peersWhere(func(q *peer) bool { return q != p && q.serves(a.destinationRealm) }) != 0
-	if servedElsewhere && !p.relays() {
+	holdsSession := !x.first && x.holder().peer == p
+	if servedElsewhere && holdsSession && !p.relays() {
 		return p.identity.Realm
 	}
 	return a.opts.DestinationRealm
@@ -144,8 +145,16 @@ func (a *Agent) pickPeer(x *exchange, d destination) *peer {
 		return home
 	}
 	if !named && !x.ownSTR() { // our STR looks for its session everywhere
-		candidates &= a.peersOfRealm(x, d)
+		if p := a.bestPeer(x, candidates&a.peersOfRealm(x, d)); p != nil {
+			return p
+		}
 	}
+	// A peer of another realm is the last resort: it may be a DRA that acts as a proxy, and a PCF will answer 3003.
+	return a.bestPeer(x, candidates)
+}
+
+// bestPeer returns the first of the candidates that is up and has room, or else the first whose link is worth waiting for.
+func (a *Agent) bestPeer(x *exchange, candidates peerSet) *peer {
 	var opening *peer
 	for _, p := range a.peers {
 		switch {
@@ -172,8 +181,8 @@ func (a *Agent) namedPeers(x *exchange, d destination) peerSet {
 	return a.peersWhere(func(p *peer) bool { return p.identity.Host != "" && d.host.Names(p.identity.Host) })
 }
 
-// peersOfRealm returns the peers that can take a request that names none of them. If no peer is known to serve its realm,
-// any may: a DRA that acts as a proxy does not say which realms lie behind it.
+// peersOfRealm returns the peers that come first for a request that names none of them. If no peer is known to serve its
+// realm, all do: a DRA that acts as a proxy does not say which realms lie behind it.
 func (a *Agent) peersOfRealm(x *exchange, d destination) peerSet {
 	realm := d.realm
 	if a.leavesRealmToUs(x, d) {

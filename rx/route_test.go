@@ -110,12 +110,30 @@ func TestRequestGoesToAPeerOfItsRealm(t *testing.T) {
 	r.relay(west, aar("w").inRealm("WEST.test"))
 	r.relay(r.pcf, aar("e").inRealm("east.test"))
 	r.relay(r.pcf, aar("x").inRealm("unheard-of.test"))
+}
 
+func TestBackupInAnotherRealmTakesOverWithoutBeingMarkedAsADRA(t *testing.T) {
+	for name, fail := range map[string]func(*rig, frame){
+		"down": func(r *rig, req frame) { r.losePCF(); r.pcscf.send(req) },
+		"busy": func(r *rig, req frame) { r.pcf.reply(r.up(req), result(3004)) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			r, west := twoRealms(t, func(*Options) {})
+			fail(r, aar("e").inRealm("east.test"))
+			if realm := west.read(cmdAA).value(283); string(realm) != "east.test" {
+				t.Errorf("the AAR is for %s", realm)
+			}
+		})
+	}
+}
+
+func TestOwnSessionKeepsTheConfiguredRealmOnItsWayThroughABackup(t *testing.T) {
+	r, west := twoRealms(t, func(o *Options) { o.DestinationRealm = "east.test" })
 	r.losePCF()
-	req := aar("e2").inRealm("east.test")
-	r.pcscf.send(req)
-	wantOwnAnswer(t, r.pcscf.read(cmdAA), req, 3002)
-	west.quiet()
+	r.agent.Authorize(ownID, Request{Binding: ue})
+	if realm := west.read(cmdAA).value(283); string(realm) != "east.test" {
+		t.Errorf("the AAR is for %s", realm)
+	}
 }
 
 func TestDRATakesTheRealmsThatNoOtherPeerCan(t *testing.T) {
