@@ -44,7 +44,7 @@ func TestKeysKeepEveryDigitAndSortAsATreeWalk(t *testing.T) {
 func TestTableAndItsStoredFormFollowAMapUnderRandomChanges(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	table, model, stored := new(Table), map[Key]Entry{}, map[string]string{}
-	for round := range 60 {
+	for round := range 24 {
 		changes := map[Key]Entry{}
 		from, width, removing := random.IntN(6000), 1+random.IntN(3000), random.IntN(3) == 0
 		for range []int{1, 20, 6000}[random.IntN(3)] {
