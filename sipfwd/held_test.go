@@ -301,3 +301,25 @@ func TestWithout100OfOursTheNextHops100IsPassedOn(t *testing.T) {
 	overTCP.send(overTCP.request("INVITE", callee, "2"))
 	r.caller.expect("100 Trying")
 }
+
+func TestALastCopyLeavesInTimeToBeAnswered(t *testing.T) {
+	r := newRig(t, setup{hold: "INVITE", silence: 7 * time.Minute})
+	r.send("INVITE", "1")
+	h := await(t, r.held)
+	h.Release(nil)
+	tx := (*transaction)(h)
+	var copies []time.Duration
+	for first := tx.way.Load().since; r.Stats().Undelivered > 0; {
+		tx.step(func() followUp {
+			now, before := tx.due, tx.repeatAt
+			then := tx.chase(now)
+			if tx.state == sent && tx.repeatAt != before {
+				copies = append(copies, now.Sub(first).Round(time.Minute)/time.Minute)
+			}
+			return then
+		})
+	}
+	equal(t, "copies, in T1", fmt.Sprintf("%d", copies), "[1 3 6]")
+	r.caller.expect("100")
+	r.caller.expect("408")
+}

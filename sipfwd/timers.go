@@ -77,6 +77,10 @@ func (tx *transaction) chase(now time.Time) followUp {
 	repeat := !now.Before(tx.repeatAt)
 	if repeat {
 		tx.backOff(now)
+		// A last copy leaves in time for its response, so that a few lost datagrams are not taken for a dead next hop.
+		if lastTry := silentAt.Add(-t1); lastTry.Sub(now) >= t1 {
+			tx.repeatAt = earlier(tx.repeatAt, lastTry)
+		}
 	}
 	next := earlier(tx.repeatAt, tx.deadline)
 	if !tx.patient {

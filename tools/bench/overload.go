@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"log"
 	"slices"
-	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -96,9 +95,9 @@ func (b *bed) offer(network *sim.Network, rate, seconds int) (o outcome, err err
 	l, start := load{calls: 2 * rate * seconds, rate: rate}, time.Now()
 	for i := range l.calls {
 		time.Sleep(time.Until(start.Add(l.timeOf(i))))
-		call := sim.Call{Phone: phone(b.placed), Dial: "tel:10010", Authorize: sim.BeforeInvite}
+		call := sim.Call{Phone: phone(b.placed), Dial: "tel:10010", Authorize: sim.BeforeInvite, Trace: true}
 		call.Phone.Move = sim.PaperDelays().Fallback
-		emergency, placed := i%emergencyEvery == 0, time.Now()
+		emergency := i%emergencyEvery == 0
 		if b.placed++; emergency {
 			call.Dial = "urn:service:sos"
 		}
@@ -106,13 +105,13 @@ func (b *bed) offer(network *sim.Network, rate, seconds int) (o outcome, err err
 		network.Place(call, func(result sim.Result) {
 			defer calls.Done()
 			switch {
+			case emergency && result.WentAround, emergency && result.Err != nil:
+				o.emergenciesLost++
+			case result.Err == nil && result.WentAround:
+				o.refusals = append(o.refusals, waitForRefusal(result.Events))
 			case result.Err == nil && i >= l.calls/2:
 				o.carriedRate += 1 / float64(seconds)
 			case result.Err == nil:
-			case emergency:
-				o.emergenciesLost++
-			case strings.HasSuffix(result.Err.Error(), "INVITE got 503"):
-				o.refusals = append(o.refusals, time.Since(placed))
 			default:
 				o.failed, o.firstFailure = o.failed+1, cmp.Or(o.firstFailure, result.Err)
 			}
@@ -124,6 +123,14 @@ func (b *bed) offer(network *sim.Network, rate, seconds int) (o outcome, err err
 		err = errors.Join(errors.New("no call was carried"), o.firstFailure)
 	}
 	return o, err
+}
+
+// waitForRefusal is the time from the P-CSCF's first INVITE to its 503.
+func waitForRefusal(events []sim.Event) time.Duration {
+	first := func(name string) time.Duration {
+		return events[max(slices.IndexFunc(events, func(e sim.Event) bool { return e.Name == name }), 0)].At
+	}
+	return first("503 INVITE") - first("INVITE")
 }
 
 // confine stops a process whenever it has used its share of a core, as a cgroup's quota does, but needs no privilege.
