@@ -15,6 +15,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -47,6 +48,8 @@ type sidecarLog struct {
 	handovers int
 	refusals  int
 	problems  []string // the latest
+
+	probesPaused atomic.Bool
 }
 
 func (l *sidecarLog) read(from io.Reader) {
@@ -59,6 +62,8 @@ func (l *sidecarLog) read(from io.Reader) {
 			l.handovers++
 		case strings.Contains(line, "handover refused"):
 			l.refusals++
+		case strings.Contains(line, "are paused"):
+			l.probesPaused.Store(true)
 		}
 		if !strings.Contains(line, `"level":"info"`) {
 			l.problems = append(l.problems[max(0, len(l.problems)-kept):], line)
@@ -160,7 +165,6 @@ func (tr *restartSoak) notePeakMemory() {
 
 // handOver is no outage: the calls that meet it are held to their exact outcome.
 func (tr *restartSoak) handOver() error {
-	tr.countProbes()
 	tr.notePeakMemory()
 	if err := tr.cmd.Process.Signal(syscall.SIGUSR2); err != nil {
 		return err
@@ -177,7 +181,6 @@ func (tr *restartSoak) handOver() error {
 }
 
 func (tr *restartSoak) killAndRestart() (err error) {
-	tr.countProbes()
 	tr.notePeakMemory()
 	links := tr.network.RxLinksOpened()
 	tr.duringOutage(func() {
@@ -201,6 +204,9 @@ func (tr *restartSoak) checkLinks() error {
 	return nil
 }
 
+// shortestLife lets each process see the first retransmission of what the last one missed.
+const shortestLife = 600 * time.Millisecond
+
 // upset is a handover or a kill, due when a call has been placed.
 type upset struct {
 	serial int
@@ -222,15 +228,20 @@ func (tr *restartSoak) plan(dice *rand.Rand, calls int) []upset {
 
 func (tr *restartSoak) runWithUpsets(dice *rand.Rand, calls, rate int) {
 	upsets := tr.plan(dice, calls)
-	due, began := make(chan upset, len(upsets)), time.Now()
+	// The callers wait if an upset is due before the last is over, so that each one meets traffic.
+	due, began := make(chan upset), time.Now()
 	var upsetting sync.WaitGroup
 	upsetting.Go(func() {
+		var err error
 		for u := range due {
-			time.Sleep(time.Duration(dice.Int64N(int64(time.Second) / int64(rate)))) // not always just behind an INVITE
-			if err := cmp.Or(u.do(), tr.checkLinks()); err != nil {
-				tr.t.Errorf("near call %d: %v", u.serial, err)
-				return
+			if err != nil {
+				continue
 			}
+			time.Sleep(time.Duration(dice.Int64N(int64(time.Second) / int64(rate)))) // not always just behind an INVITE
+			if err = cmp.Or(u.do(), tr.checkLinks()); err != nil {
+				tr.t.Errorf("near call %d: %v", u.serial, err)
+			}
+			time.Sleep(shortestLife)
 		}
 	})
 	tr.run(calls, rate, func(serial int) {
@@ -244,7 +255,7 @@ func (tr *restartSoak) runWithUpsets(dice *rand.Rand, calls, rate int) {
 	tr.notePeakMemory()
 	tr.t.Logf("%v with %d handovers and %d kills. Peak resident memory of the sidecar: %d kB. The test now holds %+v.",
 		time.Since(began).Round(time.Second), tr.handovers, tr.kills, tr.peakKilobytes, measure())
-	tr.settle()
+	tr.settle(tr.log.probesPaused.Load())
 	if err := tr.checkLinks(); err != nil {
 		tr.t.Error(err)
 	}

@@ -58,9 +58,13 @@ func TestCallsOfEveryKindAtOnceGetExactlyTheirOwnLocationAndLeaveNothing(t *test
 			t.Parallel()
 			tr := newSoak(t, v, 0)
 			tr.run(len(voices)*len(cores)*len(pcscfs)*len(fatesOfProbes), 500, func(int) {})
-			tr.settle()
+			tr.settle(tr.skippedProbes())
 		})
 	}
+}
+
+func (tr *soak) skippedProbes() bool {
+	return tr.at.metric(tr.t, "epsfb_rx_probes_total", `outcome="skipped"`) > 0
 }
 
 func (tr *soak) restartPCF() {
@@ -132,7 +136,7 @@ func (tr *soak) runWithFaults(calls, rate int) {
 	close(reloads)
 	faulting.Wait()
 	tr.t.Logf("%v with 2%% SIP loss, %d PCF restarts and %d map reloads", time.Since(began).Round(time.Second), tr.restarts, tr.reloads)
-	tr.settle()
+	tr.settle(tr.skippedProbes())
 }
 
 func TestSoak(t *testing.T) {

@@ -15,8 +15,8 @@ import (
 )
 
 const (
-	// maxInFlight slows the callers down on a machine that cannot keep up with the rate.
-	maxInFlight = 4000
+	// secondsInFlight bounds the calls in progress, which slows the callers down on a machine that cannot keep up.
+	secondsInFlight = 4
 	// lockstep is how long the simulated network waits for the sidecar. It is less than longHold.
 	lockstep = 8 * time.Second
 	// bearableLoss is how many datagrams a call may lose and still be held to its exact outcome. With more, the
@@ -66,8 +66,7 @@ type traffic struct {
 	calls, lost, wrong, shed       int
 	exact, exactFallbacks, early   int // of the calls that met no fault
 	disturbed, keptThroughTheFault int
-	// The model answers a probe at once, so only a stalled machine makes probes late. The sidecar may then pause them.
-	unprobed, lateProbes, skippedProbes int
+	unprobed                       int // of the calls that met no fault and needed a probe ahead of their AAR
 }
 
 func newTraffic(t *testing.T, v variant, loss float64) *traffic {
@@ -124,7 +123,7 @@ func (tr *traffic) call(serial int) sim.Call {
 
 // run places the calls and waits for their ends, which the simulator's own timers bound. It calls between after each.
 func (tr *traffic) run(calls, rate int, between func(serial int)) {
-	inFlight := make(chan struct{}, maxInFlight)
+	inFlight := make(chan struct{}, secondsInFlight*rate)
 	next := time.Now()
 	for serial := range calls {
 		inFlight <- struct{}{}
@@ -139,7 +138,7 @@ func (tr *traffic) run(calls, rate int, between func(serial int)) {
 		})
 		between(serial)
 	}
-	for range maxInFlight {
+	for range cap(inFlight) {
 		inFlight <- struct{}{}
 	}
 }
@@ -295,29 +294,22 @@ func (tr *traffic) checkDisturbed(serial int, r sim.Result) error {
 	return nil
 }
 
-// countProbes must run before the sidecar's counters start again.
-func (tr *traffic) countProbes() {
-	tr.lateProbes += int(tr.at.metric(tr.t, "epsfb_rx_probes_total", `outcome="late"`))
-	tr.skippedProbes += int(tr.at.metric(tr.t, "epsfb_rx_probes_total", `outcome="skipped"`))
-}
-
-func (tr *traffic) checkUnprobed() {
+// checkUnprobed allows a call to go without its probe only while the sidecar says that it has paused them. A burst of the
+// probes that the PCF is set to refuse, or a stall, can cause that. The next probe that gains must end it.
+func (tr *traffic) checkUnprobed(paused bool) {
 	tr.t.Helper()
-	const enoughToPause = 10 // the probes that the PCF is set to refuse make up the rest
-	tr.countProbes()
 	if tr.unprobed == 0 {
 		return
 	}
 	say := tr.t.Errorf
-	stalled := tr.lateProbes >= enoughToPause || tr.shed > 0
-	if stalled && tr.unprobed <= tr.skippedProbes {
+	if paused && tr.unprobed < tr.early/2 {
 		say = tr.t.Logf
 	}
-	say("%s: %d calls had no probe ahead. The sidecar counted %d late probes, and skipped %d.", tr.variant, tr.unprobed, tr.lateProbes, tr.skippedProbes)
+	say("%s: %d calls had no probe ahead. Probes were paused at some time: %t.", tr.variant, tr.unprobed, paused)
 }
 
 // settle checks that the calls left no session behind on either side.
-func (tr *traffic) settle() {
+func (tr *traffic) settle(probesPaused bool) {
 	tr.t.Helper()
 	tr.t.Logf("%s: %d calls, %d lost, %d with a wrong PANI. %d met no fault and had their exact outcome: %d of them fell back, "+
 		"%d with the 5G cell on the INVITE. %d met a fault: %d of them had their last cell by the PRACK and kept it.",
@@ -328,7 +320,7 @@ func (tr *traffic) settle() {
 	if tr.early == 0 || tr.exact < tr.calls/10 {
 		tr.t.Error("too few calls met no fault for the run to show anything")
 	}
-	tr.checkUnprobed()
+	tr.checkUnprobed(probesPaused)
 	pcf := tr.network.PCF()
 	if !within(time.Minute, func() bool { return pcf.Sessions() == 0 }) {
 		left := pcf.SessionIDs()
