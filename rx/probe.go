@@ -60,14 +60,20 @@ func (a *Agent) forwardAfterProbe(x *exchange, want Probe) {
 		}
 		if p = a.probing.live[want.Session]; p == nil {
 			p = a.newProbe(want.Session, x)
-			isNew = p != nil
+			if isNew = p != nil; !isNew {
+				x.session.unprobedAt = a.now()
+			}
 		}
 		if p == nil || p.ordinary != nil {
 			p = nil
 			return
 		}
 		p.lead(x, a.opts.ProbeLead)
-		if urgent {
+		if !isNew { // it left alone, but from now on it delays an AAR, and so counts like any other
+			p.peer = a.peerFor(x)
+		}
+		paused := !isNew && p.peer != nil && a.probing.recordOf(p.peer).paused()
+		if urgent || paused {
 			p.leadUntil = 0
 		}
 	})
@@ -93,7 +99,7 @@ func (p *probe) lead(x *exchange, limit time.Duration) {
 	x.session.probe.Store(p)
 }
 
-// probeAlone sends a probe for a call that has no AAR yet. It is never paused: it delays nothing, and it is the only way
+// probeAlone sends a probe for a call that has no AAR yet. It is sent even while probes are paused: it is the only way
 // to that call's location.
 func (a *Agent) probeAlone(id SessionID, req *Request) {
 	x := a.newExchange(nil, a.ownAAR(id, req, true, stage{}))
@@ -198,6 +204,9 @@ func (x *exchange) isProbe() bool {
 
 // hearForProbe records an AAA, RAR or ASR of either session. It is called with Agent.mu held.
 func (a *Agent) hearForProbe(s *session, from *link, m diameter.Message, r *Report) {
+	if s.unprobedAt != 0 && r.Location.Known() {
+		a.timeUnprobed(s, from.peer)
+	}
 	p := s.currentProbe()
 	if p == nil {
 		return

@@ -238,6 +238,7 @@ func TestSilentProbeIsEndedWhenItIsOfNoMoreUse(t *testing.T) {
 			r := newProbeRig(t)
 			r.pcf.reply(r.probed("s"), agreed)
 			r.pcscf.read(cmdAA)
+			r.ageProbe("s", promptReport)
 			end(r)
 			r.wantSTRFor(probeOf("s"))
 			r.wantOutcome("s", policy.ProbeSilent)
@@ -327,6 +328,54 @@ func TestFruitlessProbesPauseUntilATrialIsEarlier(t *testing.T) {
 			r.probed("resumed")
 		})
 	}
+}
+
+func TestProbeOfACallThatIsRefusedAtOnceSaysNothingOfThePCF(t *testing.T) {
+	r := newProbeRig(t)
+	ordinary := r.probed("s")
+	r.ageProbe("s", -time.Minute) // it stays young on a slow machine
+	r.pcf.reply(ordinary, experimental(5063))
+	r.wantSTRFor(probeOf("s"))
+	r.wantOutcome("s", policy.ProbeAbandoned)
+}
+
+func TestProbesPauseWhileOrdinaryReportsArePromptAndResumeWhenOneIsLate(t *testing.T) {
+	r := newProbeRig(t)
+	r.agent.locked(func() {
+		for range maxNeedless {
+			r.agent.countProbe(&probe{peer: r.agent.peers[0]}, policy.ProbeNoGain, 0, r.agent.now())
+		}
+	})
+	for _, took := range []time.Duration{-time.Minute, time.Minute} {
+		s := fmt.Sprint("s", took)
+		r.pcscf.send(aar(s, audio))
+		r.pcf.reply(r.wantAAR(SessionID(s)), agreed)
+		r.pcscf.read(cmdAA)
+		r.wantOutcome(s, policy.ProbeSkipped)
+		r.agent.locked(func() { r.agent.find(SessionID(s)).unprobedAt -= took })
+		r.pcf.send(rar(s, action12, lteCell))
+		r.pcf.read(cmdRA)
+	}
+	r.probed("resumed")
+}
+
+func TestLoneProbesThatDelayAnAARCountTowardsAPauseAndThenDelayNone(t *testing.T) {
+	r := newProbeRig(t)
+	joined := func(s string) frame {
+		r.agent.Authorize(probeOf(s), Request{Subscribe: Subscription{Location: true, Probe: Probe{Session: probeOf(s)}}})
+		probe := r.wantAAR(probeOf(s))
+		r.pcscf.send(aar(s, audio))
+		r.pcscf.quiet()
+		return probe
+	}
+	for i := range maxFruitless {
+		s := fmt.Sprint("s", i)
+		r.pcf.reply(joined(s), result(5012))
+		r.wantAAR(SessionID(s))
+		r.wantOutcome(s, policy.ProbeRefused)
+	}
+	joined("paused")
+	r.wantAAR("paused")
 }
 
 func TestOwnSessionAsksForTheLocationFirstAndItsMediaFollow(t *testing.T) {

@@ -17,6 +17,9 @@ const (
 	promptReport = 400 * time.Millisecond
 	// maxFruitless is how many probes to one peer may bring nothing, with no gain between them, before probes pause.
 	maxFruitless = 20
+	// maxNeedless is how many probes in a row may find the ordinary report as prompt as their own. It is far higher, since
+	// every VoNR call does that on a core where probes work.
+	maxNeedless = 100
 	// trialGap is the time between the single probes that a paused peer still gets.
 	trialGap = 10 * time.Second
 )
@@ -59,10 +62,11 @@ func (all *probing) counts() map[string]uint64 {
 // probeRecord is how probes to one peer have fared.
 type probeRecord struct {
 	fruitless int
+	needless  int // not stored: a new process finds it out again
 	nextTrial time.Duration
 }
 
-func (r *probeRecord) paused() bool { return r.fruitless >= maxFruitless }
+func (r *probeRecord) paused() bool { return r.fruitless >= maxFruitless || r.needless >= maxNeedless }
 
 // admits reports whether a probe may be sent now, and takes the turn if that is a trial.
 func (r *probeRecord) admits(now time.Duration) bool {
@@ -99,10 +103,12 @@ func (p *probe) outcome(now time.Duration) (outcome policy.ProbeEvent, won time.
 }
 
 func (p *probe) outcomeWithoutLocation(now time.Duration) policy.ProbeEvent {
+	callEnded := p.ordinary != nil && p.ordinary.ended
+	cutShort := !p.ordinaryAnswered || callEnded
 	switch {
 	case p.failure != 0:
 		return p.failure
-	case !p.ordinaryAnswered && now-p.sentAt < promptReport:
+	case cutShort && now-p.sentAt < promptReport:
 		return policy.ProbeAbandoned
 	case p.accepted:
 		return policy.ProbeSilent
@@ -121,8 +127,13 @@ func (a *Agent) countProbe(p *probe, outcome policy.ProbeEvent, won, now time.Du
 	onlyReport := outcome == policy.ProbeLocated && now-p.locatedAt >= promptReport
 	switch {
 	case outcome == policy.ProbeEarlier, onlyReport:
-		record.fruitless = 0
-	case outcome == policy.ProbeNoGain, outcome == policy.ProbeLocated, outcome == policy.ProbeAbandoned:
+		record.fruitless, record.needless = 0, 0
+	case outcome == policy.ProbeNoGain:
+		record.needless, record.nextTrial = min(record.needless+1, maxNeedless), now
+		if record.needless == maxNeedless {
+			record.nextTrial += trialGap
+		}
+	case outcome == policy.ProbeLocated, outcome == policy.ProbeAbandoned:
 		record.nextTrial = now // this call could not show a gain, so the next may try
 	default:
 		record.fruitless = min(record.fruitless+1, maxFruitless)
@@ -136,6 +147,22 @@ func (a *Agent) countProbe(p *probe, outcome policy.ProbeEvent, won, now time.Du
 		a.log.Warn("probes to a peer bring nothing earlier than the ordinary report, and are paused; "+
 			"if it refuses or ignores them, try the other rx.probe_form",
 			zap.String("peer", peer), zap.Stringer("last_outcome", outcome), zap.Duration("one_trial_every", trialGap))
+	}
+}
+
+// timeUnprobed hears the first location of a session whose probe was skipped. If that was slow, a probe is no longer
+// needless. It is called with Agent.mu held.
+func (a *Agent) timeUnprobed(s *session, from *peer) {
+	took := a.now() - s.unprobedAt
+	s.unprobedAt = 0
+	if took < promptReport {
+		return
+	}
+	record := a.probing.recordOf(from)
+	wasPaused := record.paused()
+	record.needless = 0
+	if wasPaused && !record.paused() {
+		a.log.Info("a peer's ordinary reports are late again, and probes to it are resumed", zap.String("peer", from.Address))
 	}
 }
 

@@ -35,8 +35,9 @@ type session struct {
 	slot         state.Slot
 	unanswered   *unanswered
 	touched      time.Duration
-	seen         [4]uint32 // fingerprints of the latest requests from the PCF
-	awaitingLink uint32    // its requests in Agent.awaitingLink
+	unprobedAt   time.Duration // when it went without the probe that it wanted; zero once it has had a location
+	seen         [4]uint32     // fingerprints of the latest requests from the PCF
+	awaitingLink uint32        // its requests in Agent.awaitingLink
 
 	// For a session of the P-CSCF.
 	af       unique.Handle[sender]

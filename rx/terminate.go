@@ -26,14 +26,17 @@ const (
 // after its first AAA if that is still pending, and when a link is back if there is none. Any other id is ignored.
 func (a *Agent) Terminate(id SessionID) {
 	var s *session
+	var p *probe
 	a.locked(func() {
+		p = a.probing.live[id] // which outlives its session while it waits for the ordinary report
 		if found := a.find(id); found != nil && found.own != nil {
 			s, found.touched = found, a.now()
 			a.end(s)
 			a.save(s)
+			p = s.currentProbe()
 		}
 	})
-	if p := s.currentProbe(); p != nil {
+	if p != nil {
 		a.abandonProbe(p)
 	}
 	if s != nil {
