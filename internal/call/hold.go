@@ -53,6 +53,8 @@ func (m *Machine) reasonNotToWait(c *call) Reason {
 		return Shutdown
 	case !m.linked:
 		return NoLink
+	case c.awaitsLateAAR():
+		return 0
 	case c.noLocationReason == 0 && m.suspended():
 		return Suspended
 	}

@@ -13,6 +13,7 @@
 //	bearer.go     how such a session gets and keeps a bearer
 //	token.go      the names of those sessions
 //	probe.go      when the location is asked for ahead of the media
+//	aartiming.go  how long a call waits for the P-CSCF's AAR
 //	switches.go   when epsfb stands aside
 //	resume.go     how calls outlive the process
 //	changes.go    when they are written to the journal
@@ -77,6 +78,8 @@ type Machine struct {
 	timers   timers
 	accesses accesses
 	relays   relays
+
+	aarTiming aarTiming
 
 	linked   bool
 	draining bool

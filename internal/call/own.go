@@ -67,15 +67,16 @@ func (m *Machine) prepareOwn(c *call, msg *Message) {
 	if m.rules.Client {
 		m.authorize(c, c.own.media.Observe(media.Message{FromUE: msg.FromUE, CSeq: msg.CSeq, SDP: msg.SDP}), true)
 	} else {
-		c.openAt = m.now.add(m.rules.AARWait)
+		c.openAt = m.now.add(m.aarWait(c))
 	}
 }
 
-// openOwn runs when the P-CSCF has sent no AAR that asks for the location within Rules.AARWait.
+// openOwn runs when the P-CSCF has sent no AAR that asks for the location in time.
 func (m *Machine) openOwn(c *call) {
 	c.openAt = 0
 	switch {
 	case m.rules.Probe:
+		m.giveUpOnAAR(c)
 		m.probeWithoutAAR(c)
 	case m.linked && !m.draining && !m.bypass:
 		m.authorize(c, nil, true)
@@ -160,6 +161,10 @@ func (m *Machine) ownReported(c *call, r *policy.Report) bool {
 		c.own.live = false
 	}
 	m.planNextAAR(c, r)
+	// While the INVITE is held, an update can only have asked again for the location. The first request still stands.
+	if r.Kind == policy.Refused && !r.First && c.phase == held {
+		return false
+	}
 	if !m.rules.Client {
 		return true
 	}

@@ -43,7 +43,8 @@ func (m *Machine) nameProbe(c *call) policy.Probe {
 	if c.probeState == notProbed {
 		m.awaitProbe(c, "probe")
 	}
-	return policy.Probe{Session: c.probe, Urgent: c.emergency}
+	inviteHasPriority := c.own != nil && c.own.priority > 0
+	return policy.Probe{Session: c.probe, Urgent: c.emergency || inviteHasPriority}
 }
 
 func (m *Machine) awaitProbe(c *call, suffix string) {

@@ -92,13 +92,80 @@ func TestNoProbeWhereItCannotWinTime(t *testing.T) {
 	p.wantAsk(p.m.Authorizing(p.now, ofCallee), askAll)
 }
 
-func TestProbeOfAnEmergencyCallIsUrgent(t *testing.T) {
-	p := newNetwork(t, withProbes).phone(1, 1)
-	p.edit = func(m *Message) { m.Emergency = true }
-	p.invite()
-	if ask := p.aar(); !ask.Probe.Urgent {
-		t.Fatalf("got %+v", ask)
+func TestProbeOfAnEmergencyOrPriorityCallIsUrgent(t *testing.T) {
+	for _, mark := range []func(*Message){func(m *Message) { m.Emergency = true }, func(m *Message) { m.Priority = 3 }} {
+		p := newNetwork(t, withProbes).phone(1, 1)
+		p.edit = mark
+		p.invite()
+		if ask := p.aar(); !ask.Probe.Urgent {
+			t.Fatalf("got %+v", ask)
+		}
 	}
+}
+
+// refuseLoneProbe plays a call up to the refusal of the probe that left without the P-CSCF's AAR.
+func (p *phone) refuseLoneProbe() {
+	p.t.Helper()
+	p.wantHeld(p.invite())
+	p.wait(10 * time.Millisecond)
+	p.reportOn(p.take(p.id, Authorize)[0].Session, policy.Report{Kind: policy.Refused, First: true})
+}
+
+func TestProbeThatFailsBeforeALateAARDoesNotReleaseTheINVITE(t *testing.T) {
+	p := newNetwork(t, withProbes).phone(1, 1)
+	p.refuseLoneProbe()
+	p.wait(60 * time.Millisecond)
+	p.aar()
+	p.wait(lateAARWait)
+	p.wantStillHeld()
+	p.locate(nrCell)
+	p.wantReleased(onNR)
+}
+
+func TestFailedProbeReleasesAtOnceBehindAPCSCFThatHasShownThatItAsksOnTheAnswer(t *testing.T) {
+	n := newNetwork(t, withProbes)
+	first, second := n.phone(1, 1), n.phone(2, 2)
+	first.refuseLoneProbe()
+	first.wantStillHeld()
+	first.wait(lateAARWait)
+	first.wantReleased(unlocated)
+	second.refuseLoneProbe()
+	second.wantReleased(unlocated)
+}
+
+func TestProbesWaitForTheAARsOfAPCSCFThatIsAlwaysALittleLate(t *testing.T) {
+	n := newNetwork(t, withProbes)
+	loneProbesAfter := func(ue int, gap time.Duration) (*phone, int) {
+		p := n.phone(ue, ue)
+		p.wantHeld(p.invite())
+		p.wait(gap)
+		return p, len(p.take(p.id, Authorize))
+	}
+	for i := range lateAARsForAHabit + 2 {
+		p, sent := loneProbesAfter(1+i, 30*time.Millisecond)
+		if learned := i >= lateAARsForAHabit; learned != (sent == 0) {
+			t.Fatalf("call %d got %d probes before its AAR", i, sent)
+		}
+		p.wantProbe(p.aar())
+	}
+	// The AARs stop coming: one call pays for that, and the next does not.
+	for i, gap := range []time.Duration{lateAARWait, 10 * time.Millisecond} {
+		if _, sent := loneProbesAfter(10+i, gap); sent != 1 {
+			t.Fatalf("%d probes after %v without an AAR", sent, gap)
+		}
+	}
+}
+
+func TestRefusalToAskAgainNeitherReleasesNorRejectsAHeldINVITE(t *testing.T) {
+	p := newNetwork(t, withProbes, rejecting).phone(1, 1).withSDP()
+	p.wantHeld(p.invite())
+	own := p.take(p.id, Authorize)[0].Session
+	p.reportOn(own, policy.Report{Kind: policy.Accepted, First: true})
+	p.reportOn(own, policy.Report{Kind: policy.ReAuth, Fallback: true})
+	p.wantActions(Authorize, 1)
+	p.reportOn(own, policy.Report{Kind: policy.Refused})
+	p.wantStillHeld()
+	p.wantActions(Reject, 0)
 }
 
 func TestProbeIsEndedWhenTheINVITELeavesWithoutIt(t *testing.T) {
@@ -132,6 +199,7 @@ func TestPCSCFThatAsksOnTheAnswerGetsTheSameProbe(t *testing.T) {
 
 	p, probe = start()
 	p.reportOn(probe, policy.Report{Kind: policy.Refused, First: true})
+	p.wait(lateAARWait)
 	p.wantReleased(unlocated) // no other report can come
 
 	p, probe = start()

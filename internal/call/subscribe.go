@@ -26,6 +26,7 @@ func (m *Machine) Authorizing(now Instant, a *policy.Authorization) policy.Subsc
 	switch {
 	case c.phase == ended || m.untouched(c):
 	case a.First && a.Audio:
+		m.timeAAR(c)
 		ask = m.subscription(c)
 		if c.phase != awaitingInvite || !a.Callee {
 			ask.Probe = m.probeFor(c)
@@ -170,6 +171,9 @@ func (m *Machine) Reported(now Instant, r *policy.Report) {
 	}
 	if sign := signOfNoLocation(r); sign != 0 && !anotherMayReport {
 		c.noLocationReason = sign
+		if ofProbe {
+			m.allowForLateAAR(c)
+		}
 	}
 	m.reconsider(c)
 	m.askAgain(c, r, knewOfFallback)
