@@ -128,15 +128,17 @@ func (l *lookup) domainName() (string, error) {
 
 // choose returns the URI of the first record that gives one. The chain holds the names that led to these records.
 func (l *lookup) choose(ctx context.Context, records []naptr, chain []string) (string, error) {
+	for _, n := range slices.Backward(records) { // also those after the chosen one, which a proxy keeps in reserve
+		if cause := n.notPOSIX(); cause != "" {
+			l.result.Status, l.result.Cause = NotPOSIX, cause
+		}
+	}
 	for _, n := range records {
 		var uri string
 		var reason error
 		switch {
 		case n.flags != "":
 			uri, reason = n.uri(l.number)
-			if cause := n.notPOSIX(); cause != "" {
-				l.result.Status, l.result.Cause = NotPOSIX, cause
-			}
 		case n.next == ".":
 			reason = errors.New("non-terminal, but names no domain")
 		case slices.Contains(chain, n.next), len(chain) > maxChain:

@@ -18,10 +18,8 @@ func (l *lookup) source(ctx context.Context, records []naptr) (Status, error) {
 	switch {
 	case err != nil && !refusesWildcards:
 		return Failed, fmt.Errorf("testing for a wildcard: %w", err)
-	case len(beside) == 0:
+	case !slices.Equal(beside, records): // a server that matches by prefix may give a * label its default, or nothing
 		return l.sourceByNeighbours(ctx, records, refusesWildcards)
-	case !slices.Equal(beside, records):
-		return Found, nil
 	}
 	// A name that exists hides the wildcard from the names below it (RFC 4592 clause 3.3.1).
 	below, err := l.wildcardUnder(ctx, digits)
@@ -34,43 +32,87 @@ func (l *lookup) source(ctx context.Context, records []naptr) (Status, error) {
 	return Wildcard, nil
 }
 
-// sourceByNeighbours finds the blocks of a server that matches by prefix and has no answer for a * label. One neighbour
-// proves nothing, since 110 and 119 may each have a record for the same centre. So the majority of the nine numbers
-// that differ in the last digit decides.
+// sourceByNeighbours finds the blocks of a server that matches by prefix, whose answer for a * label says nothing.
 func (l *lookup) sourceByNeighbours(ctx context.Context, records []naptr, refusesWildcards bool) (Status, error) {
+	inBlock, err := l.isInBlock(ctx, records, refusesWildcards)
+	switch {
+	case err != nil:
+		return Failed, fmt.Errorf("testing for a block: %w", err)
+	case inBlock:
+		return Wildcard, nil
+	}
+	return Found, nil
+}
+
+// isInBlock wants two signs. One neighbour proves nothing, since 110 and 119 may each have a record for the same
+// centre, and an ordinary server may even hold ten equal records.
+func (l *lookup) isInBlock(ctx context.Context, records []naptr, refusesWildcards bool) (bool, error) {
+	last := len(l.number) - 1
+	units, err := l.poll(ctx, records, last)
+	if err != nil || units == unassigned {
+		return false, err
+	}
+	if units == alike && refusesWildcards {
+		return true, nil
+	}
+	theirs, err := l.neighbour(ctx, l.number+"0")
+	if err != nil {
+		return false, err
+	}
+	if longerIsAlike := l.sameAnswer(records, l.number+"0", theirs); longerIsAlike == (units == alike) {
+		return longerIsAlike, nil
+	}
+	// One sign is left open by a range for numbers of one length, and by a block in which most neighbours have records.
+	if last == len("+") {
+		return false, nil
+	}
+	tens, err := l.poll(ctx, records, last-1)
+	return tens == alike, err
+}
+
+// verdict is what the neighbours of a number say.
+type verdict int
+
+const (
+	alike      verdict = iota // most get the number's answer
+	unlike                    // most do not
+	unassigned                // too many have no record for there to be a block
+)
+
+// poll asks for the nine numbers that differ in one digit, until their verdict is certain.
+func (l *lookup) poll(ctx context.Context, records []naptr, place int) (verdict, error) {
 	const majority, gapsInNoBlock = 5, 3
-	stem, last := l.number[:len(l.number)-1], l.number[len(l.number)-1]-'0'
 	var same, different, gaps int
 	for step := byte(1); same < majority; step++ {
-		neighbour := stem + string('0'+(last+step)%10)
-		theirs, err := l.probe(ctx, l.nameOf(neighbour[1:]))
+		number := l.number[:place] + string('0'+(l.number[place]-'0'+step)%10) + l.number[place+1:]
+		theirs, err := l.neighbour(ctx, number)
 		switch {
 		case err != nil:
-			return Failed, fmt.Errorf("testing for a block: %w", err)
+			return unlike, err
 		case len(theirs) == 0:
 			gaps++
-		case l.sameAnswer(records, neighbour, theirs):
+		case l.sameAnswer(records, number, theirs):
 			same++
 		default:
 			different++
 		}
-		if gaps == gapsInNoBlock || gaps+different == majority {
-			return Found, nil
+		switch {
+		case gaps == gapsInNoBlock:
+			return unassigned, nil
+		case gaps+different == majority:
+			return unlike, nil
 		}
 	}
-	if refusesWildcards {
-		return Wildcard, nil
+	return alike, nil
+}
+
+// neighbour returns the records of another number. Some servers refuse a number that they do not hold.
+func (l *lookup) neighbour(ctx context.Context, number string) ([]naptr, error) {
+	records, err := l.probe(ctx, l.nameOf(number[1:]))
+	if denial, ok := errors.AsType[*rcodeError](err); ok && denial.rcode != dns.RcodeServerFailure {
+		return nil, nil
 	}
-	// An ordinary server may hold ten equal records. Only a block also answers for a longer number.
-	longer := l.number + "0"
-	theirs, err := l.probe(ctx, l.nameOf(longer[1:]))
-	switch {
-	case err != nil:
-		return Failed, fmt.Errorf("testing for a block: %w", err)
-	case l.sameAnswer(records, longer, theirs):
-		return Wildcard, nil
-	}
-	return Found, nil
+	return records, err
 }
 
 // sameAnswer allows for a server that writes the number asked for into a block's record.

@@ -43,6 +43,7 @@ func TestBlocksAreToldFromNumbersOnAServerThatMatchesByPrefix(t *testing.T) {
 	}{
 		"only a block":                        {map[string]string{"8*": "x"}, Wildcard},
 		"a block whose neighbours are ported": {map[string]string{"86*": "x", "860": "y", "862": "y", "863": "none"}, Wildcard},
+		"a block with five ported neighbours": {map[string]string{"8*": "x", "860": "y", "862": "y", "863": "y", "864": "y", "865": "y"}, Wildcard},
 		"a number alone":                      {map[string]string{"861": "x"}, Found},
 		"a number in another's block":         {map[string]string{"86*": "y", "861": "x"}, Found},
 		"neighbours with the same centre":     {map[string]string{"86*": "y", "860": "x", "861": "x", "862": "x"}, Found},
@@ -91,4 +92,47 @@ func TestHiddenWildcardIsGivenAsTheCause(t *testing.T) {
 			t.Errorf("%s: got %+v, want the cause %q", records, got, want)
 		}
 	}
+}
+
+func TestBlocksAreFoundWhateverAServerDoesWithOtherNames(t *testing.T) {
+	type server = func(*dns.Msg) *dns.Msg
+	const ourLabels = 5 // of 1.6.8.enum.test
+	for name, quirk := range map[string]func(server) server{
+		"ranges of one length": func(plain server) server {
+			return func(query *dns.Msg) *dns.Msg {
+				if dns.CountLabel(query.Question[0].Name) != ourLabels {
+					return new(dns.Msg).SetRcode(query, dns.RcodeNameError)
+				}
+				return plain(query)
+			}
+		},
+		"a default for what is no number": func(plain server) server {
+			byDefault := zone(t, "* "+to("default"))
+			return func(query *dns.Msg) *dns.Msg {
+				if strings.HasPrefix(query.Question[0].Name, "*") {
+					return byDefault(query)
+				}
+				return plain(query)
+			}
+		},
+		"REFUSED for what it does not hold": func(plain server) server {
+			return func(query *dns.Msg) *dns.Msg {
+				if reply := plain(query); reply.Rcode == dns.RcodeSuccess {
+					return reply
+				}
+				return new(dns.Msg).SetRcode(query, dns.RcodeRefused)
+			}
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			for entry, want := range map[string]Status{"8*": Wildcard, "861": Found} {
+				expect(t, resolver(t, quirk(byPrefix(map[string]string{entry: "x"}, dns.RcodeNameError, false))), want, "sip:+861@x")
+			}
+		})
+	}
+}
+
+func TestPatternOfAReserveRecordIsReportedToo(t *testing.T) {
+	records := "1.6.8 " + to("x") + `1.6.8 NAPTR 10 20 "u" "E2U+sip" "!^\\+(\\d+)$!sip:\\1@y!" .`
+	expect(t, resolver(t, zone(t, records)), NotPOSIX, "sip:+861@x")
 }
