@@ -11,8 +11,11 @@ const (
 	// however long, spoils two periods at most.
 	periodLength   = 150 * time.Millisecond
 	periodMessages = 16
-	// periodsToOverload is how many periods a backlog must last without shrinking.
-	periodsToOverload = 4
+	// periodsToOverload is how many periods a backlog must last without shrinking. A short wait harms no call, and is
+	// common on a busy host, so it gets periodsOfShortWait. It must count in the end, since TCP bounds the wait by making
+	// the sender keep the rest.
+	periodsToOverload  = 4
+	periodsOfShortWait = 20
 	// shrinkage is the least fall of the wait, from one period to the next, that shows a backlog is being worked off.
 	shrinkage = periodLength / 10
 )
@@ -43,7 +46,8 @@ func (g *backlogGauge) note(s *shedder, a quickio.Arrival, now time.Time) {
 		s.noteBacklog(now, false)
 	default:
 		g.periods++
-		s.noteBacklog(now, g.periods >= periodsToOverload)
+		harmful := g.dropping || g.least > longWait*s.wait
+		s.noteBacklog(now, g.periods >= periodsOfShortWait || harmful && g.periods >= periodsToOverload)
 	}
 	g.began, g.messages, g.previous, g.dropping = now, 0, g.least, false
 }

@@ -169,8 +169,21 @@ func (tx *transaction) silenceLimit() time.Duration {
 	return max(opts.NextHopTimeout, unansweredTrying*opts.T1) + opts.T1
 }
 
-// leaveSilentAddress moves on to the next address, or fails an INVITE. It reports false if the request is to be
-// repeated further.
+// keepSenderWaiting sends 100 for an INVITE that may yet go to another address (RFC 3261 section 17.2.1). A sender that
+// heard nothing would go around the proxy meanwhile, and the call would be placed twice.
+func (tx *transaction) keepSenderWaiting() {
+	if !tx.owesTrying() || !tx.downstream().names.hasSeveral(tx.out.to) {
+		return
+	}
+	m := tx.loadRequest()
+	defer messages.Put(m)
+	m.sip.RemoveFirst("Via")
+	tx.respondTrying(m)
+}
+
+// leaveSilentAddress moves on to the next address, or fails a new call. It reports false if the request is to be
+// repeated further. That is so inside a dialog, whose sender has no other way and ends the call on a 408 (RFC 3261
+// section 12.2.1.2).
 func (tx *transaction) leaveSilentAddress() (then followUp, left bool) {
 	l, pkt := tx.downstream(), tx.packet()
 	l.names.avoid(pkt.to, pkt.way.addr, downTime)
@@ -179,10 +192,16 @@ func (tx *transaction) leaveSilentAddress() (then followUp, left bool) {
 	case found && !tx.cancelled:
 		tx.proxy.note(faultTimeout, l.side, nil)
 		return tx.transmit(next), true
-	case tx.invite:
+	case tx.invite && (tx.cancelled || !tx.isInDialog()):
 		return tx.timeOut(), true
 	}
 	return nil, false
+}
+
+func (tx *transaction) isInDialog() bool {
+	m := tx.loadRequest()
+	defer messages.Put(m)
+	return m.toTag != ""
 }
 
 func (tx *transaction) timeOut() followUp {

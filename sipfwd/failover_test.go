@@ -70,7 +70,11 @@ func failOver(t *testing.T, method, failure string, s setup) {
 	}
 	got := r.core.expect(method)
 	got.reply(200)
-	r.caller.expect("200")
+	answer := r.caller.expect("")
+	if method == "INVITE" && failure == "silent" && strings.HasPrefix(answer.text, "SIP/2.0 100") {
+		answer = r.caller.expect("")
+	}
+	answer.is("200")
 	if got.branch() == firstBranch {
 		t.Error("both attempts have one branch")
 	}
@@ -281,4 +285,22 @@ func TestTCPThatNobodyAskedForIsTriedFirstAndFallsBackToUDP(t *testing.T) {
 			})
 		}
 	}
+}
+
+func TestAnInviteThatMayFailOverGets100WhileItsFirstTargetIsSilent(t *testing.T) {
+	r, first := newPool(t, setup{out: "UDP", t1: 200 * time.Millisecond})
+	r.send("INVITE", "1")
+	invite := first.expect("INVITE")
+	equal(t, "Via lines", len(r.caller.expect("100").values("Via")), 1)
+	invite.reply(100)
+	invite.reply(180)
+	r.caller.next().is("180")
+}
+
+func TestASlowNextHopDoesNotEndACallInProgress(t *testing.T) {
+	r := newRig(t, setup{in: "TCP", out: "UDP", t1: 200 * time.Millisecond, silence: time.Millisecond})
+	r.send("INVITE", "1", tagged)
+	r.core.expect("INVITE")
+	r.core.next().is("INVITE").reply(200) // the copy comes long after a new call would have failed
+	r.caller.expect("200")
 }

@@ -3,7 +3,8 @@
 // hold a request back.
 //
 //	listener, sockets, connect, stream   reading and writing
-//	forward, route, branch, ownname      the path of one message
+//	forward, route, branch               the path of one message
+//	ownname, alias                       knowing the proxy's own names
 //	way, names, lookup, failover         the next hop's address and transport, and what follows if it fails
 //	held, transaction, timers, absorb    requests whose delivery the proxy has taken over
 //	dialog, hangup, endings              ending a call from the middle

@@ -93,14 +93,23 @@ func (tx *transaction) acknowledge(m *Message) {
 // sendTrying is called before anything else is done with a held request, so that the 100 is always first. m is that
 // request, or nil if it is not at hand.
 func (tx *transaction) sendTrying(m *Message) {
-	withheld := tx.proxy.opts.WithholdTrying && tx.from.transport == udp
-	if tx.state != held || !tx.invite || tx.sentTrying || withheld {
+	if tx.state != held || !tx.owesTrying() {
 		return
 	}
 	if m == nil {
 		m = tx.loadRequest()
 		defer messages.Put(m)
 	}
+	tx.respondTrying(m)
+}
+
+func (tx *transaction) owesTrying() bool {
+	withheld := tx.proxy.opts.WithholdTrying && tx.from.transport == udp
+	return tx.invite && !tx.sentTrying && !withheld
+}
+
+// respondTrying takes the request without our Via.
+func (tx *transaction) respondTrying(m *Message) {
 	m.out = m.sip.AppendResponse(m.out[:0], statusTrying.code, statusTrying.reason, "", "")
 	tx.sentTrying, tx.response = true, append([]byte(nil), m.out...)
 	tx.repeatResponse()

@@ -54,11 +54,12 @@ type Options struct {
 	OnHandled func(inside time.Duration)
 
 	// OverloadWait, unless 0, lets the proxy refuse new calls with 503 to protect those in progress. It begins when for
-	// more than half a second every message of a socket has waited longer than this to be read, or datagrams have been
-	// dropped for lack of room, and the backlog does not shrink. Emergency and priority calls are never refused.
+	// three seconds every message of a socket has waited longer than this to be read, and the backlog does not shrink.
+	// Half a second is enough once the wait is three times this, or datagrams are dropped for lack of room. Emergency and
+	// priority calls are never refused.
 	OverloadWait time.Duration
-	// IsEmergency, if set, says whether a Request-URI from the access side is an emergency number. The Handler must still
-	// mark such an INVITE. This serves where it cannot: before a call is refused, and for a CANCEL or ACK after a restart.
+	// IsEmergency, if set, says whether a Request-URI is an emergency number. The Handler must still mark such an
+	// INVITE. This serves before a call is refused, and to route the other methods from the access side.
 	IsEmergency func(requestURI string) bool
 
 	Logger   *zap.Logger

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"epsfb/internal/wire/sipmsg"
 )
 
 // Most of a call's messages come seconds after its INVITE, so a backlog tells of calls that were let in long before.
@@ -25,7 +27,7 @@ const (
 	calmTime = 5 * time.Second
 	// backlogLife is how long the verdict of one period holds.
 	backlogLife = 3 * periodLength / 2
-	// longWait, as a multiple of Options.OverloadWait, shows a backlog before its period has ended.
+	// longWait, as a multiple of Options.OverloadWait, is a wait that harms calls. It shows a backlog before its period has ended.
 	longWait = 3
 
 	// A call from the core has no way around the proxy, so it is refused only after a backlog or a wait as long as these.
@@ -48,13 +50,16 @@ type shedder struct {
 	refusedShare float64
 
 	lastCall, lastRefusal, lastCut time.Time
-	backlogBegan, backlogEnds      time.Time
+	lastingBegan, lastingSeen      time.Time // the latest run of lasting backlogs
+	backlogEnds                    time.Time
+	lastStrain                     time.Time // any backlog, lasting or not
 }
 
 // noteBacklog takes a reader's verdict on one period. Only a lasting backlog begins an overload or lowers the limit.
 func (s *shedder) noteBacklog(now time.Time, lasting bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.lastStrain = now
 	switch limit := s.limitAt(now); {
 	case limit == 0 && !lasting:
 		return
@@ -65,8 +70,11 @@ func (s *shedder) noteBacklog(now time.Time, lasting bool) {
 	default:
 		s.limit = limit
 	}
-	if now.Sub(s.backlogEnds) > cutInterval {
-		s.backlogBegan = now
+	if lasting {
+		if now.Sub(s.lastingSeen) > cutInterval {
+			s.lastingBegan = now
+		}
+		s.lastingSeen = now
 	}
 	s.backlogEnds = now.Add(backlogLife)
 }
@@ -92,7 +100,8 @@ func (s *shedder) admits(from Side, waited time.Duration, now time.Time) bool {
 	limit := s.limitAt(now)
 	behind := now.Before(s.backlogEnds) || waited > longWait*s.wait
 	if from == Core {
-		desperate := waited > coreWait || s.backlogEnds.Sub(s.backlogBegan) > coreBacklog
+		endless := s.lastingSeen.Sub(s.lastingBegan) > coreBacklog && now.Sub(s.lastingSeen) <= cutInterval
+		desperate := waited > coreWait || endless
 		return limit == 0 || !behind || !desperate
 	}
 	s.credit = min(s.credit+limit*max(now.Sub(s.lastCall), 0).Seconds(), 1+limit*burst.Seconds())
@@ -118,10 +127,11 @@ func (s *shedder) share(now time.Time) float64 {
 	return s.refusedShare
 }
 
-func (s *shedder) isOverloaded(now time.Time) bool {
+// condition reports whether there is an overload, and whether any socket has lately had a backlog.
+func (s *shedder) condition(now time.Time) (overloaded, strained bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.limitAt(now) > 0
+	return s.limitAt(now) > 0, now.Sub(s.lastStrain) < cutInterval
 }
 
 // refuses reports whether m is a new call that there is no time for.
@@ -133,13 +143,14 @@ func (s *shedder) refuses(m *Message) bool {
 		return refused
 	}
 	now := time.Now()
-	waited, overloaded := now.Sub(m.arrived), s.isOverloaded(now)
+	waited := now.Sub(m.arrived)
+	overloaded, strained := s.condition(now)
 	if overloaded && m.hasPriority() {
 		return false
 	}
 	// An overload that begins between the two looks must not catch a call whose priority was not read.
 	refused := !s.admits(m.from.side, waited, now) && overloaded
-	if overloaded || waited > s.wait { // an INVITE that has waited may have a copy behind it
+	if overloaded || strained || waited > s.wait { // a copy follows if the INVITE has waited, or if its response will
 		s.refused.put(m.id, refused)
 	}
 	return refused
@@ -152,5 +163,8 @@ func (m *Message) hasPriority() bool {
 	if strings.EqualFold(priority, "psap-callback") || strings.EqualFold(priority, "emergency") {
 		return true
 	}
-	return m.sip.Index("Resource-Priority") >= 0 || m.dialsEmergencyNumber()
+	// To keeps the service URN when the Request-URI has been given the number of an emergency centre.
+	to, _ := sipmsg.SplitAddress(m.sip.Get("To"))
+	_, toEmergency := sipmsg.EmergencyService(to)
+	return toEmergency || m.sip.Index("Resource-Priority") >= 0 || m.dialsEmergencyNumber()
 }

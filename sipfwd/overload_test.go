@@ -183,7 +183,7 @@ func TestUnderOverloadOnlyNewOrdinaryCallsGet503(t *testing.T) {
 
 		for i, request := range []string{
 			"INVITE " + sos, "INVITE tel:110", "INVITE tel:1 Resource-Priority: ets.0", "INVITE tel:1 Priority: psap-callback",
-			"INVITE tel:1 " + tagged, "BYE tel:1 " + tagged, "REGISTER sip:ims.test",
+			"INVITE tel:1 To: <" + sos + ".fire>", "INVITE tel:1 " + tagged, "BYE tel:1 " + tagged, "REGISTER sip:ims.test",
 		} {
 			parts := strings.SplitN(request, " ", 3)
 			r.caller.send(r.caller.request(parts[0], parts[1], fmt.Sprint(i), parts[2:]...))
@@ -244,4 +244,29 @@ func TestACopyOfARefusedInviteIsRefusedAfterAHandoverToo(t *testing.T) {
 	r.caller.next().is("503")
 	r.send("INVITE", "admitted")
 	r.core.expect("INVITE")
+}
+
+func TestAShortStandingWaitRefusesOnlyWhenItLasts(t *testing.T) {
+	for _, c := range []struct {
+		wait, lasts time.Duration
+		want        bool
+	}{
+		{2 * overloadWait, 2 * time.Second, false}, {2 * overloadWait, 4 * time.Second, true},
+		{4 * overloadWait, 400 * time.Millisecond, false}, {4 * overloadWait, time.Second, true},
+	} {
+		q := newQueueModel(0)
+		for end := q.now.Add(c.lasts); q.now.Before(end); q.now = q.now.Add(time.Millisecond) {
+			q.gauge.note(&q.shedder, quickio.Arrival{At: q.now.Add(-c.wait)}, q.now)
+		}
+		equal(t, fmt.Sprintf("refusing after a wait of %v for %v", c.wait, c.lasts), !q.admits(Access, c.wait, q.now), c.want)
+	}
+}
+
+func TestTheCopyOfAnInviteWhoseResponseIsInABacklogIsNotRefused(t *testing.T) {
+	p := newProxy(Options{OverloadWait: time.Hour}, nil)
+	invite := &Message{arrived: time.Now(), envelope: envelope{proxy: p, method: "INVITE"}}
+	p.shedder.noteBacklog(time.Now().Add(time.Hour), false)
+	equal(t, "refused before the overload", p.shedder.refuses(invite), false)
+	p.shedder.noteBacklog(time.Now().Add(time.Hour), true)
+	equal(t, "the copy is refused", p.shedder.refuses(invite), false)
 }

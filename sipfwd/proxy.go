@@ -31,6 +31,7 @@ type Proxy struct {
 	invites       recent[transactionID, inviteKind] // those whose CANCEL and ACK cannot tell what they belong to
 	failedInvites recentSet[transactionID]
 	aliases       recentSet[hop]
+	routeNames    aliasTable
 
 	undeliveredCount atomic.Int64 // transactions that are held or sent, and packets in a backlog
 	draining         atomic.Int32
@@ -65,6 +66,7 @@ func newProxy(opts Options, journal *state.Journal) *Proxy {
 	p.invites.limit(opts.MaxTransactions, longestRinging)
 	p.failedInvites.limit(opts.MaxTransactions, transactionLife*opts.T1)
 	p.aliases.limit(maxNames, opts.DNSCacheTime)
+	p.routeNames.byHop = make(map[hop]*aliasEntry)
 	p.shedder.wait = opts.OverloadWait
 	p.shedder.refused.limit(opts.MaxTransactions, transactionLife*opts.T1)
 	p.sides = [...]*listener{Access: newListener(p, Access), Core: newListener(p, Core)}

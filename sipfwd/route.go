@@ -39,7 +39,9 @@ func (p *Proxy) popRoutes(m *Message) (popped bool) {
 		case ok && p.owns(uri):
 			m.readMark(uri)
 			left--
-		case !ok || !p.isAlias(uri):
+		case ok && p.isAlias(uri):
+		case ok && left == len(p.sides) && p.resolvesToProxy(m, uri):
+		default:
 			return popped
 		}
 		m.sip.RemoveFirst("Route")
@@ -91,7 +93,7 @@ func (p *Proxy) overridesNextHop(m *Message) bool {
 		return false
 	case m.emergency:
 		return true
-	case m.method == "CANCEL" && m.dialsEmergencyNumber(), m.method == "ACK" && m.dialsEmergencyNumber():
+	case m.method != "INVITE" && m.from.side == Access && m.dialsEmergencyNumber(): // the Handler marks only an INVITE
 		return true
 	case m.method == "ACK" && p.failedInvites.has(m.id): // it has a To tag, but must go where its INVITE went
 		kind, _ := p.invites.get(m.id)
@@ -126,7 +128,7 @@ func (p *Proxy) isEmergency(m *Message) bool {
 
 func (m *Message) dialsEmergencyNumber() bool {
 	isEmergency := m.proxy.opts.IsEmergency
-	return isEmergency != nil && m.from.side == Access && isEmergency(m.sip.RequestURI)
+	return isEmergency != nil && isEmergency(m.sip.RequestURI)
 }
 
 func (l *listener) target(m *Message) (hop, error) {
@@ -181,10 +183,13 @@ func (p *Proxy) isPing(m *Message) bool {
 		return false
 	}
 	uri, ok := sipmsg.ParseURI(m.sip.RequestURI)
-	if !ok || !p.owns(uri) {
+	switch {
+	case !ok:
 		return false
+	case uri.HasUser:
+		return p.owns(uri) && p.sides[m.from.side.other()].nextHop == nil
 	}
-	return !uri.HasUser || p.sides[m.from.side.other()].nextHop == nil
+	return p.owns(uri) || p.resolvesToProxy(m, uri)
 }
 
 // routeStatus is the answer to a request that route refused.

@@ -5,6 +5,7 @@ import (
 	"net"
 	"net/netip"
 	"testing"
+	"time"
 )
 
 func TestAnEmergencyCallWithItsCancelAndAckFollowsItsRoutePastTheNextHop(t *testing.T) {
@@ -126,4 +127,39 @@ func TestTheCancelOfAnEmergencyNumberFollowsItsRouteThoughItsInviteIsForgotten(t
 	ecscf.expect("CANCEL")
 	r.caller.send(r.caller.request("CANCEL", "tel:10010", "2", route))
 	r.core.expect("CANCEL")
+}
+
+func TestAnotherNameOfOursIsKnownAlsoWithAFixedNextHop(t *testing.T) {
+	z := new(zone)
+	r := newRig(t, setup{options: func(o *Options, _ *rig) { o.Resolver = z }})
+	alias, onward := fmt.Sprint("other.test:", r.Addr(Access).Port()), fmt.Sprintf("<sip:scscf.test:%d;lr>", r.core.addr.Port())
+	sends := 0
+	isRemoved := func() bool {
+		sends++
+		r.send("MESSAGE", fmt.Sprint(sends), "Route: <sip:"+alias+";lr>, "+onward)
+		return r.core.expect("MESSAGE").value("Route") == onward
+	}
+	eventually(t, "the entry is removed", isRemoved) // at once, unless the machine is very busy
+	equal(t, "lookups", z.lookups.Load(), 1)         // the other name has a port that is not ours
+	r.caller.send(r.caller.request("OPTIONS", "sip:"+alias, "ping"))
+	r.caller.expect("200")
+
+	z.down.Store(true)
+	for to, e := range r.routeNames.byHop {
+		equal(t, "the name is ours while DNS is down", r.sides[Access].refreshAlias(to, e), true)
+	}
+}
+
+func TestAFixedNextHopIsReachedThoughDNSSaysNothingOfTheRoute(t *testing.T) {
+	r := newRig(t, setup{options: func(o *Options, _ *rig) { o.Resolver, o.ConnectTimeout = new(zone), time.Hour }})
+	route := fmt.Sprintf("<sip:stuck.test:%d;lr>", r.Addr(Access).Port())
+	r.send("INVITE", "1", "Route: "+route)
+	equal(t, "Route", r.core.expect("INVITE").value("Route"), route)
+}
+
+func TestAnyRequestToAnEmergencyNumberFollowsItsRoute(t *testing.T) {
+	r := newRig(t, setup{options: func(o *Options, _ *rig) { o.IsEmergency = func(uri string) bool { return uri == "tel:110" } }})
+	ecscf := newPeer(t, "127.0.0.1")
+	r.caller.send(r.caller.request("MESSAGE", "tel:110", "1", fmt.Sprintf("Route: <sip:%s;lr>", ecscf.addr)))
+	ecscf.expect("MESSAGE")
 }

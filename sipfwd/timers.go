@@ -76,6 +76,7 @@ func (tx *transaction) chase(now time.Time) followUp {
 	}
 	repeat := !now.Before(tx.repeatAt)
 	if repeat {
+		tx.keepSenderWaiting()
 		tx.backOff(now)
 		// A last copy leaves in time for its response, so that a few lost datagrams are not taken for a dead next hop.
 		if lastTry := silentAt.Add(-t1); lastTry.Sub(now) >= t1 {

@@ -75,12 +75,21 @@ func readBounce(fd uintptr, quote []byte) (b Bounce, found bool) {
 		if level == unix.SOL_SOCKET || len(data) < int(unsafe.Sizeof(unix.SockExtendedErr{})) {
 			return
 		}
-		report := (*unix.SockExtendedErr)(unsafe.Pointer(&data[0]))
-		fromICMP := report.Origin == unix.SO_EE_ORIGIN_ICMP || report.Origin == unix.SO_EE_ORIGIN_ICMP6
-		// After "too big" the kernel knows the path's MTU, and fragments the next copy.
-		if errno := syscall.Errno(report.Errno); fromICMP && errno != unix.EMSGSIZE {
-			b.Err = errno
+		if report := (*unix.SockExtendedErr)(unsafe.Pointer(&data[0])); isFailure(report) {
+			b.Err = syscall.Errno(report.Errno)
 		}
 	})
 	return b, true
+}
+
+// isFailure reports whether an error says that the next copy would not arrive either (RFC 3261 section 18.4). After
+// "too big" the kernel knows the path's MTU, and fragments that copy. "Time exceeded" comes while routes settle, and
+// when one fragment of a large datagram is lost.
+func isFailure(report *unix.SockExtendedErr) bool {
+	const timeExceeded, timeExceeded6 = 11, 3 // RFC 792 and RFC 4443
+	if syscall.Errno(report.Errno) == unix.EMSGSIZE {
+		return false
+	}
+	return report.Origin == unix.SO_EE_ORIGIN_ICMP && report.Type != timeExceeded ||
+		report.Origin == unix.SO_EE_ORIGIN_ICMP6 && report.Type != timeExceeded6
 }

@@ -128,3 +128,24 @@ func TestAReaderThatIsNeverIdleGivesWayToAnotherSocket(t *testing.T) {
 		t.Errorf("the other socket waited for %d datagrams", waited)
 	}
 }
+
+func TestOnlyAnICMPErrorThatWouldRecurIsAFailure(t *testing.T) {
+	const icmp, icmp6 = unix.SO_EE_ORIGIN_ICMP, unix.SO_EE_ORIGIN_ICMP6
+	for name, c := range map[string]struct {
+		origin, kind uint8
+		errno        syscall.Errno
+		want         bool
+	}{
+		"port unreachable":    {icmp, 3, unix.ECONNREFUSED, true},
+		"host unreachable":    {icmp, 3, unix.EHOSTUNREACH, true},
+		"IPv6 no route":       {icmp6, 1, unix.ENETUNREACH, true},
+		"too big":             {icmp, 3, unix.EMSGSIZE, false},
+		"time exceeded":       {icmp, 11, unix.EHOSTUNREACH, false},
+		"IPv6 time exceeded":  {icmp6, 3, unix.EHOSTUNREACH, false},
+		"an error of our own": {unix.SO_EE_ORIGIN_LOCAL, 0, unix.ENOBUFS, false},
+	} {
+		if got := isFailure(&unix.SockExtendedErr{Origin: c.origin, Type: c.kind, Errno: uint32(c.errno)}); got != c.want {
+			t.Errorf("%s: got %t", name, got)
+		}
+	}
+}
