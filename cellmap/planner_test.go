@@ -159,6 +159,7 @@ func TestDoubtIsAWarningAndWithStrictARefusal(t *testing.T) {
 		{"站号," + header + "HZ-1,LTE,460,01,7,,025,251\n", "line 2, column 站号: the row is read without"},
 		{"NCGI,gNodeBLength,区号,区域码\n460-01-7654321-302,,571,106\n460-01-7-1,26,571,106\n", "line 2: the gNB id is taken to have 24 bits, but others .* 26"},
 		{"小区名称,PLMN,ECI,TAC,区号,区域码\n仓前-1,46001,,4660,10,108\n", `line 2, column 小区名称: "仓前-1" looks like one site.*TAC 4660.*010/108.*any as its cell`},
+		{"制式,PLMN,站号,小区ID,TAC,区号,区域码\n4G,46001,654321,2,4660,571,106\n4G,46001,,,4660,10,108\n", "line 3: this looks like one site.*TAC 4660.*010/108"},
 		{"状态," + header + "未开通,LTE,460,01,7,,025,251\n", `line 2, column 状态: "未开通" looks like one site`},
 		{"rat,PLMN,站号,扇区号,TAC,区号,区域码\n4G,46001,654321,2,4660,571,106\n", "line 2, column 站号: .*covers a whole tracking area.*map the columns of its ids"},
 		{"类别,PLMN,gNB,CellID,区号,区域码\n" + strings.Repeat("5G,46001,7654321,302,571,106\n", 300) + "4G,46001,654321,2,571,106\n",
@@ -181,6 +182,7 @@ func TestARowThatIsMeantForATrackingAreaRaisesNoDoubt(t *testing.T) {
 		"小区名称,PLMN,eNB,小区ID,TAC,区号,区域码\n其余,46001,,any,4660,10,0\n",
 		"小区名称,备注,PLMN,ECI,TAC,区号,区域码\n,城西,46001,,4660,10,0\n",
 		"site," + header + "the default,LTE,460,01,4660,,010,000\n",
+		"rat,plmn,node_id,cell_local_id,tac,area_code,region_code\nLTE,46001,,,4660,010,000\n",
 		"site," + header + "West,LTE,460,01,4600-4699,,010,000\n",
 	} {
 		expect(t, loaded(t, Options{Strict: true}, text), plannedLTE, "010/000 tac")
@@ -199,6 +201,12 @@ func TestADistrictIsNeverPassedOverInSilence(t *testing.T) {
 	o := Options{PLMN: "46001", Places: file(t, "place,area_code,region_code\n杭州,0571,000\n杭州/西湖,0571,106\n")}
 	const row = plannedECI + ",杭州市,西湖区"
 	expect(t, loaded(t, o, "ECI,地市,区县,区号,区域码\n"+row+",,\n"), plannedLTE, "0571/106 cell")
+	expect(t, loaded(t, o, "ECI,所在地市,所在区县\n"+row+"\n"), plannedLTE, "0571/106 cell")
+	blank := loaded(t, o, "ECI,地市,区县\n"+plannedECI+",杭州市,\n")
+	expect(t, blank, plannedLTE, "0571/000 cell")
+	if notes := blank.Summary().Sources[0].Notes; !strings.Contains(notes, `"杭州市" with an empty district`) {
+		t.Errorf("notes: %q", notes)
+	}
 	expectWarnings(t, loaded(t, o, "ECI,地市,所在区域\n"+row+"\n"), `line 2, column 所在区域: "西湖区" has a row in`)
 	o.Columns = map[string]string{"所在区域": "ignore"}
 	expectWarnings(t, loaded(t, o, "ECI,地市,所在区域\n"+row+"\n"))

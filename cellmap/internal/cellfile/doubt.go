@@ -147,10 +147,14 @@ func (p *parser) looksUnfinished(fields []string) bool {
 	if !p.hasCell() {
 		return described
 	}
-	ownHeaders := p.has(colRAT) && !slices.ContainsFunc(p.used, func(r role) bool {
-		return !strings.HasPrefix(fold(p.columns[r].header), fold(r.String()))
+	return described || !p.hasOwnHeaders() || p.hasNode()
+}
+
+// hasOwnHeaders reports whether the columns have epsfb's own names, so that the sheet was written as a map.
+func (l *layout) hasOwnHeaders() bool {
+	return l.has(colRAT) && !slices.ContainsFunc(l.used, func(r role) bool {
+		return !strings.HasPrefix(fold(l.columns[r].header), fold(r.String()))
 	})
-	return described || !ownHeaders || p.hasNode()
 }
 
 // looksLocal reports whether a whole identity would belong to node 0, which real networks do not use.

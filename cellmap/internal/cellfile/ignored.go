@@ -50,11 +50,11 @@ func valueAt(fields []string, index int) string {
 
 // reviewIgnored raises the doubts that come from the columns that p does not read.
 func (t *table) reviewIgnored(p *parser, r *row, fields []string) {
-	if len(p.clues.all) == 0 {
-		return
-	}
 	if r.kind == celltable.TAC && r.first == r.last && !p.anyCell {
 		t.reviewTrackingArea(p, r, fields)
+	}
+	if len(p.clues.all) == 0 {
+		return
 	}
 	if !p.statesRAT && r.rat != bothRATs {
 		t.reviewRAT(p, r, fields)
@@ -72,17 +72,23 @@ func (t *table) reviewTrackingArea(p *parser, r *row, fields []string) {
 		}
 		return slices.Contains(p.clues.site, i) || notBuiltYet.MatchString(value)
 	})
-	if at < 0 || slices.ContainsFunc(fields, meantForAll.MatchString) {
+	inListOfSites := p.hasNode() && !p.hasOwnHeaders()
+	looksLikeSite := at >= 0 || inListOfSites
+	if !looksLikeSite || slices.ContainsFunc(fields, meantForAll.MatchString) {
 		return
 	}
-	column := p.clues.all[at]
-	t.warn(doubtSiteAsTAC, p.headers[column], func() string {
+	header, subject := "", "this"
+	if at >= 0 {
+		column := p.clues.all[at]
+		header, subject = p.headers[column], quote(valueAt(fields, column))
+	}
+	t.warn(doubtSiteAsTAC, header, func() string {
 		cure := "fill in the ids or remove the row, or write any as its cell if that is meant"
 		if !p.hasCell() {
 			cure = "map the columns of its ids in cellmap.columns, or map this one to ignore if that is meant"
 		}
 		return fmt.Sprintf("%s looks like one site, but the row names no cell, so it covers a whole tracking area: every cell of TAC %d that has no row gets %s/%s; %s",
-			quote(valueAt(fields, column)), r.first, r.area.Code, r.area.Region, cure)
+			subject, r.first, r.area.Code, r.area.Region, cure)
 	})
 }
 

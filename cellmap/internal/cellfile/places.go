@@ -103,6 +103,8 @@ func (p *parser) areaOfPlace() (Area, bool) {
 	}
 	if byCity {
 		p.byCity = append(p.byCity, placeText(city, district))
+	} else if district == "" && p.has(colDistrict) {
+		p.byCity = append(p.byCity, placeText(city, "")+" with an empty district")
 	}
 	p.placesSeen[written] = area
 	return area, true
