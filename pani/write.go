@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"epsfb/internal/radio"
+	"epsfb/internal/wire/sipmsg"
 )
 
 // Style is how an operator spells the two parameters that carry epsfb's findings.
@@ -113,16 +114,7 @@ func (p param) wellFormed() bool {
 	if slices.ContainsFunc([]byte(p), func(c byte) bool { return c < ' ' && c != '\t' }) {
 		return false
 	}
-	quoted := false
-	for i := 0; i < len(p); i++ {
-		switch {
-		case p[i] == '"':
-			quoted = !quoted
-		case p[i] == '\\' && quoted:
-			i++
-		}
-	}
-	return !quoted
+	return sipmsg.QuotesEnd(string(p))
 }
 
 // isToken follows RFC 3261 section 25.1.

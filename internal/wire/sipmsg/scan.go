@@ -117,6 +117,12 @@ func CutUnquoted(s string, sep byte) (first, rest string) {
 	return trim(s), ""
 }
 
+// QuotesEnd reports whether every quoted string in s ends. It is false too if s has a NUL outside them.
+func QuotesEnd(s string) bool {
+	i, closed := scanOutside(s, 0, false)
+	return i < 0 && closed
+}
+
 // indexOutside finds c outside quoted strings and angle brackets.
 func indexOutside(s string, c byte) int {
 	i, _ := scanOutside(s, c, true)
