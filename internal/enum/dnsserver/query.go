@@ -50,9 +50,15 @@ func uint16At(b []byte, at int) uint16 { return binary.BigEndian.Uint16(b[at:]) 
 // parse reads a message of at least headerSize, and returns the rcode of a fault in it.
 func (q *query) parse(message []byte) int {
 	*q = query{header: message[:headerSize]}
-	if uint16At(message, flagsAt)&opcodeMask != dns.OpcodeQuery {
+	// Another opcode is read too: a reply without the OPT record would say that this server has no EDNS (RFC 6891 clause 7).
+	rcode := q.parseSections(message)
+	if rcode != dns.RcodeBadVers && uint16At(message, flagsAt)&opcodeMask != dns.OpcodeQuery {
 		return dns.RcodeNotImplemented
 	}
+	return rcode
+}
+
+func (q *query) parseSections(message []byte) int {
 	end, compressed := skipName(message, headerSize)
 	if uint16At(message, questionCountAt) != 1 || compressed || end-headerSize > maxName || end+typeAndClass > len(message) {
 		return dns.RcodeFormatError

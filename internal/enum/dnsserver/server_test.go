@@ -144,12 +144,14 @@ func TestQueryThatIsNotServedGetsItsRcodeAndNoSilence(t *testing.T) {
 		"outside the zone":         {open, question("x", dns.TypeNAPTR), dns.RcodeRefused},
 		"another class":            {open, edited(func(m *dns.Msg) { m.Question[0].Qclass = dns.ClassCHAOS }), dns.RcodeRefused},
 		"an update":                {open, edited(func(m *dns.Msg) { m.Opcode = dns.OpcodeUpdate }), dns.RcodeNotImplemented},
+		"a NOTIFY with EDNS":       {open, edited(func(m *dns.Msg) { m.SetEdns0(512, false).Opcode = dns.OpcodeNotify }), dns.RcodeNotImplemented},
 		"no question":              {open, edited(func(m *dns.Msg) { m.Question = nil }), dns.RcodeFormatError},
 		"two OPT records":          {open, edited(func(m *dns.Msg) { m.SetEdns0(512, false).SetEdns0(512, false) }), dns.RcodeFormatError},
 		"a later EDNS":             {open, edited(func(m *dns.Msg) { m.SetEdns0(512, false).IsEdns0().SetVersion(1) }), dns.RcodeBadVers},
 	} {
 		for _, network := range []string{"udp", "tcp"} {
-			if reply := exchange(t, c.server, network, c.query); reply.Rcode != c.rcode || len(reply.Answer) > 0 {
+			reply := exchange(t, c.server, network, c.query)
+			if reply.Rcode != c.rcode || len(reply.Answer) > 0 || (reply.IsEdns0() == nil) != (c.query.IsEdns0() == nil) {
 				t.Errorf("%s over %s: got\n%v", name, network, reply)
 			}
 		}
