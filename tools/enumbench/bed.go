@@ -20,11 +20,10 @@ import (
 )
 
 const (
-	suffix       = "e164.arpa"
-	destinations = 16
-	ourPort      = 5353
-	maxNumbers   = 1_000_000_000
-	ourConfig    = "operator: a\ndata_dir: data\ndns: {listen: 127.0.0.1:5353}\nhttp: {listen: 127.0.0.1:8053}\n"
+	suffix     = "e164.arpa"
+	ourPort    = 5353
+	maxNumbers = 1_000_000_000
+	ourConfig  = "operator: a\ndata_dir: data\ndns: {listen: 127.0.0.1:5353}\nhttp: {listen: 127.0.0.1:8053}\n"
 )
 
 var ourHTTP = netip.MustParseAddrPort("127.0.0.1:8053")
@@ -43,7 +42,7 @@ func (b *bed) number(i int) string {
 }
 
 func (b *bed) uri(i int) string {
-	return fmt.Sprintf("sip:%s@ims%d.example.org;user=phone", b.number(i), i%destinations)
+	return fmt.Sprintf("sip:%s@ims%d.example.org;user=phone", b.number(i), i%b.destinations)
 }
 
 // writeLines makes a file with a head and one line for each number.

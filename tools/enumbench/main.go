@@ -1,6 +1,6 @@
 //go:build linux
 
-// Command enumbench measures epsfb-enum in a network namespace that has only loopback. docs/enum-server.md says how.
+// Command enumbench measures epsfb-enum in a network namespace that has only loopback.
 package main
 
 import (
@@ -13,7 +13,7 @@ import (
 	"epsfb/test/lab"
 )
 
-type options struct{ numbers, rate, seconds, rounds int }
+type options struct{ numbers, destinations, rate, seconds, rounds int }
 
 var parts = map[string]struct {
 	numbers  int
@@ -28,6 +28,7 @@ func main() {
 	log.SetFlags(log.Ltime)
 	var o options
 	flag.IntVar(&o.numbers, "numbers", 0, "how many numbers to load (default a million for knot, ten million for large)")
+	flag.IntVar(&o.destinations, "destinations", 16, "how many hosts the numbers are routed to")
 	flag.IntVar(&o.rate, "rate", 20_000, "queries a second")
 	flag.IntVar(&o.seconds, "seconds", 5, "the length of a round")
 	flag.IntVar(&o.rounds, "rounds", 5, "the rounds of each server, taken in turns")
@@ -40,7 +41,7 @@ func main() {
 	if o.numbers == 0 {
 		o.numbers = part.numbers
 	}
-	if !known || flag.NArg() != 1 || min(o.numbers, o.rate, o.seconds, o.rounds) < 1 || o.numbers > maxNumbers {
+	if !known || flag.NArg() != 1 || min(o.numbers, o.destinations, o.rate, o.seconds, o.rounds) < 1 || o.numbers > maxNumbers {
 		flag.Usage()
 		os.Exit(2)
 	}

@@ -61,8 +61,10 @@ func (r Record) Checked() (Record, error) {
 		return r, fmt.Errorf("%q is not a sip, sips or tel URI; correct it, or name its service", r.URI)
 	case len(r.Service) > maxService || !serviceForm.MatchString(r.Service):
 		return r, fmt.Errorf("%.70q is not a service such as E2U+sip or E2U+pstn:tel", r.Service)
-	case strings.EqualFold(r.Service, "E2U+sip") && !isSIP:
-		return r, fmt.Errorf("the service E2U+sip needs a sip or sips URI, not %q; a tel URI has E2U+pstn:tel", r.URI)
+	case !isSIP && (strings.EqualFold(r.Service, "E2U+sip") || strings.EqualFold(r.Service, "E2U+pstn:sip")):
+		return r, fmt.Errorf("the service %s needs a sip or sips URI, not %q; a tel URI has E2U+pstn:tel", r.Service, r.URI)
+	case scheme != "tel" && strings.EqualFold(r.Service, "E2U+pstn:tel"):
+		return r, fmt.Errorf("the service %s needs a tel URI, not %q; a sip URI has E2U+pstn:sip", r.Service, r.URI)
 	}
 	return r, nil
 }
@@ -80,13 +82,48 @@ func checkURI(uri string) error {
 		return fmt.Errorf("%q has braces that are neither %s nor %s", uri, NumberPlaceholder, DigitsPlaceholder)
 	case strings.Contains(uri, "+"+NumberPlaceholder):
 		return fmt.Errorf("%q would have two plus signs, since %s has its own", uri, NumberPlaceholder)
-	case strings.HasSuffix(uri, "@"):
-		return fmt.Errorf("%q has no host", uri)
 	}
 	for _, c := range uri {
 		// ! and \ would be read as part of the record's expression.
 		if c <= ' ' || c > '~' || strings.ContainsRune(`!\"<>`, c) {
 			return fmt.Errorf("%q holds %q; remove it, or write it with a percent escape", uri, c)
+		}
+	}
+	return checkDestination(uri)
+}
+
+var (
+	anyNumber = strings.NewReplacer(NumberPlaceholder, "+9", DigitsPlaceholder, "9")
+	// The digits of RFC 3966 clause 3 and RFC 4694 clause 4, global or local.
+	phoneForm = regexp.MustCompile(`^\+?[0-9a-f*#%().-]+$`)
+)
+
+// checkDestination finds a URI that no call could be sent to, as when a formula built it from an empty or rounded cell.
+func checkDestination(uri string) error {
+	scheme, rest, _ := strings.Cut(strings.ToLower(anyNumber.Replace(uri)), ":")
+	switch scheme {
+	case "sip", "sips":
+		user, host, hasUser := strings.Cut(rest, "@")
+		if !hasUser {
+			user, host = "", rest
+		}
+		if strings.Contains(host, "@") {
+			return fmt.Errorf("%q has more than one @", uri)
+		}
+		if host == "" || strings.ContainsAny(host[:1], "+.:;?") {
+			return fmt.Errorf("%q has no host", uri)
+		}
+		rest = user
+	case "tel":
+		if number, _, _ := strings.Cut(rest, ";"); !phoneForm.MatchString(number) {
+			return fmt.Errorf("%q has no telephone number", uri)
+		}
+	default:
+		return nil
+	}
+	for parameter := range strings.SplitSeq(rest, ";") {
+		if value, isRouting := strings.CutPrefix(parameter, "rn="); isRouting && !phoneForm.MatchString(value) {
+			return fmt.Errorf("the rn of %q is not a routing number such as +861301", uri)
 		}
 	}
 	return nil

@@ -7,7 +7,9 @@ import (
 )
 
 // chunkEntries is the length of a chunk that is built in bulk. One that has grown to twice this is split.
-const chunkEntries = 512
+// Each chunk has its own copy of its records, so it must be several times as long as a country's list of routing
+// numbers. A change rewrites a whole chunk, which keeps it from being longer.
+const chunkEntries = 4096
 
 // Table is one operator's entries, in order. It never changes, so a query, a zone transfer or a peer's fetch can read
 // it for as long as it likes. The zero Table is empty.

@@ -44,10 +44,11 @@ func TestKeysKeepEveryDigitAndSortAsATreeWalk(t *testing.T) {
 func TestTableAndItsStoredFormFollowAMapUnderRandomChanges(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	table, model, stored := new(Table), map[Key]Entry{}, map[string]string{}
-	for round := range 24 {
+	mostChunks := 0
+	for round := range 16 {
 		changes := map[Key]Entry{}
-		from, width, removing := random.IntN(6000), 1+random.IntN(3000), random.IntN(3) == 0
-		for range []int{1, 20, 6000}[random.IntN(3)] {
+		from, width, removing := random.IntN(6*chunkEntries), 1+random.IntN(4*chunkEntries), random.IntN(3) == 0
+		for range []int{1, 20, 4 * chunkEntries}[random.IntN(3)] {
 			e := Entry{Key: key(t, fmt.Sprint("+86", from+random.IntN(width), []string{"", "", "*"}[random.IntN(3)]))}
 			if !removing {
 				e.Claim, e.Set = Claim(round+1), Set(fmt.Sprint("set ", random.IntN(9)))
@@ -75,20 +76,24 @@ func TestTableAndItsStoredFormFollowAMapUnderRandomChanges(t *testing.T) {
 		if !slices.Equal(slices.Collect(old.All()), before) || table.Numbers()+table.Blocks() != len(want) {
 			t.Fatalf("round %d: the old table changed, or the new one counts wrongly", round)
 		}
+		mostChunks = max(mostChunks, len(table.chunks))
 		for k := range changes {
 			if got, _ := table.Get(k); got != model[k] {
 				t.Fatalf("round %d: %s is %v, want %v", round, k, got, model[k])
 			}
 		}
 	}
+	if mostChunks < 3 {
+		t.Errorf("the table never had more than %d chunks", mostChunks)
+	}
 }
 
-func TestNumbersWithTheirOwnNumberInTheURITakeUnder30BytesAndOneChangeRewritesOneChunk(t *testing.T) {
-	const count = 10_000
+func TestNumbersWithAThousandDestinationsTakeUnder40BytesAndOneChangeRewritesOneChunk(t *testing.T) {
+	const count = 3 * chunkEntries
 	var b Builder
 	for i := range count {
 		k := key(t, fmt.Sprint("+", 8613900000000+2*i))
-		set, err := NewSet([]Record{{URI: Generalise(k, fmt.Sprintf("sip:%s@ims%d.example.org", k, i%16))}})
+		set, err := NewSet([]Record{{URI: Generalise(k, fmt.Sprintf("sip:%s@ims%d.example.org", k, i%1000))}})
 		if err != nil || b.Add(Entry{Key: k, Set: set}) != nil {
 			t.Fatal(err)
 		}
@@ -98,7 +103,7 @@ func TestNumbersWithTheirOwnNumberInTheURITakeUnder30BytesAndOneChangeRewritesOn
 		size += len(data)
 	}
 	changed := maps.Collect(table.With(slices.Values([]Entry{{Key: key(t, "+8613900005001"), Set: NoRecord}})).Diff(table))
-	if size > 30*count || len(changed) != 1 {
+	if size > 40*count || len(changed) != 1 {
 		t.Errorf("%d bytes a number, and %d chunks rewritten", size/count, len(changed))
 	}
 }
@@ -154,12 +159,34 @@ func TestRecordThatCouldNotBeServedIsRefused(t *testing.T) {
 		{URI: "sip:{num}@x"}:                          "braces",
 		{URI: "sip:+{number}@x"}:                      "two plus signs",
 		{URI: "sip:" + strings.Repeat("{digits}", 8)}: "too long",
+		{URI: "sip:{number}@;user=phone"}:             "no host",
+		{URI: "sip:{number}"}:                         "no host",
+		{URI: "sip:a@b@c"}:                            "more than one @",
+		{URI: "tel:none"}:                             "no telephone number",
+		{URI: "tel:8.6139E+12"}:                       "no telephone number",
+		{URI: "tel:{number};npdi;rn="}:                "routing number",
+		{URI: "sip:{number};rn=8.6139E+12@x"}:         "routing number",
+		{URI: "sip:a@x", Service: "E2U+pstn:tel"}:     "needs a tel",
+		{URI: "tel:+1", Service: "E2U+pstn:sip"}:      "needs a sip",
 		{URI: "mailto:a@x"}:                           "name its service",
 		{URI: "tel:+1", Service: "E2U+sip"}:           "needs a sip",
 		{URI: "sip:a@x", Service: "sip"}:              "is not a service",
 	} {
 		if _, err := NewSet([]Record{r}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%+v: got %v, want %q", r, err, want)
+		}
+	}
+}
+
+func TestURIsOfCarriersAreTaken(t *testing.T) {
+	for _, r := range []Record{
+		{URI: "sip:ims.example.org"}, {URI: "SIPS:{digits}@[2001:db8::1]:5061;transport=tls"}, {URI: "sip:{digits}.example.org"},
+		{URI: "sip:{number};npdi;rn=+86-1301@gw;user=phone", Service: "E2U+pstn:sip"}, {URI: "tel:{number};npdi", Service: "E2U+pstn"},
+		{URI: "tel:{number};npdi;rn=D001{digits};rn-context=+49"}, {URI: "tel:*21%23;phone-context=example.org"},
+		{URI: "mailto:a@x", Service: "E2U+email:mailto"},
+	} {
+		if _, err := r.Checked(); err != nil {
+			t.Error(err)
 		}
 	}
 }
