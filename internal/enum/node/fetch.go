@@ -132,6 +132,10 @@ func (l *link) replaceProfile(began, version store.Version, table *numbers.Table
 	if err := l.node.save(store.Update{Owner: l.peer.Operator, Profile: p}); err != nil {
 		return err
 	}
+	if version.Sequence < began.Sequence {
+		l.log.Warn("the peer's profile went back to an earlier change; it may have lost its store",
+			zap.Uint64("sequence_before", began.Sequence), zap.Uint64("sequence", version.Sequence))
+	}
 	l.log.Info("fetched the peer's profile", zap.Uint64("sequence", version.Sequence), zap.Int("numbers", table.Numbers()), zap.Int("blocks", table.Blocks()))
 	return nil
 }

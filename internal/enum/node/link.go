@@ -41,7 +41,7 @@ type link struct {
 	changed chan struct{} // is closed and replaced when state changes
 }
 
-// progress is what is known of a peer. None of it is stored: the peer is asked again after a start.
+// progress is what is known of a peer. Only delivered is stored, and the peer is asked again after a start.
 type progress struct {
 	term      uint64         // counts the changes of membership
 	peerAt    *store.Version // the version of this server's profile that the peer has; nil if it has not said

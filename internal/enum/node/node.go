@@ -115,7 +115,7 @@ func start(cfg config.ENUMServer, log *zap.Logger, pieceSize int) (*Node, error)
 	}
 	n := &Node{cfg: cfg, log: log, store: db, pieceSize: pieceSize}
 	n.state.Store(newState(contents.Serial, configured(cfg, contents.Profiles)))
-	listener, err := n.prepare()
+	listener, err := n.prepare(contents.Confirmed)
 	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
@@ -131,14 +131,17 @@ func start(cfg config.ENUMServer, log *zap.Logger, pieceSize int) (*Node, error)
 }
 
 // prepare brings the store in line with the configuration, and binds the sockets.
-func (n *Node) prepare() (net.Listener, error) {
+func (n *Node) prepare(confirmed store.Confirmed) (net.Listener, error) {
 	for _, peer := range n.cfg.Peers {
 		l, err := newLink(n, peer)
 		if err != nil {
 			return nil, err
 		}
+		l.state.delivered = confirmed[peer.Operator]
 		n.links = append(n.links, l)
-		if err := n.save(store.Update{Owner: peer.Operator, Profile: l.prefixes.confine(n.profile(peer.Operator))}); err != nil {
+	}
+	for _, l := range n.links {
+		if err := n.save(store.Update{Owner: l.peer.Operator, Profile: l.prefixes.confine(n.profile(l.peer.Operator))}); err != nil {
 			return nil, err
 		}
 	}
@@ -171,7 +174,19 @@ func (n *Node) HTTPAddr() netip.AddrPort { return n.httpAddr }
 func (n *Node) Close() error {
 	n.stop()
 	n.running.Wait()
+	if err := n.store.SaveConfirmed(n.confirmed()); err != nil {
+		n.log.Warn("cannot store which changes the peers have; they are asked after the start", zap.Error(err))
+	}
 	return n.store.Close()
+}
+
+// confirmed is stored with every change, so that the count of waiting changes outlasts a restart while a peer is down.
+func (n *Node) confirmed() store.Confirmed {
+	confirmed := store.Confirmed{}
+	for _, l := range n.links {
+		confirmed[l.peer.Operator] = l.progress().delivered
+	}
+	return confirmed
 }
 
 func (n *Node) view() *numbers.View                { return &n.state.Load().view }
@@ -182,6 +197,9 @@ func (n *Node) own() store.Profile                 { return n.profile(n.cfg.Oper
 func (n *Node) save(u store.Update) error {
 	old := n.state.Load()
 	u.Stored, u.Serial = old.profiles[u.Owner].Table, nextSerial(old.view.Serial)
+	if u.Confirmed = n.confirmed(); u.Profile.Membership != old.profiles[u.Owner].Membership {
+		delete(u.Confirmed, u.Owner) // a new term begins
+	}
 	if err := n.store.Save(u); err != nil {
 		n.log.Error("cannot write to the store", zap.Error(err))
 		return fmt.Errorf("the change was not stored: %w", err)

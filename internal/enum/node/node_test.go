@@ -90,6 +90,8 @@ func TestEnrolmentNeedsThePeerInBothConfigurations(t *testing.T) {
 
 func TestChangesWaitOnDiskAndArriveInOrder(t *testing.T) {
 	a, b := enrolledPair(t, "")
+	a.change(soap.Add, "+869", "delivered")
+	a.awaitPeer("has all", func(p soap.PeerStatus) bool { return p.Waiting == 0 })
 	b.stop()
 	a.change(soap.Add, "+861 +862", "first")
 	a.change(soap.Cancel, "+861", "")
@@ -98,6 +100,9 @@ func TestChangesWaitOnDiskAndArriveInOrder(t *testing.T) {
 	}
 	a.stop()
 	a.start()
+	if waiting := a.node.Status().Peers[0].Waiting; waiting != 3 {
+		t.Errorf("after a restart %d changes wait, want 3", waiting)
+	}
 	b.start()
 	b.awaitHost("+862", "second")
 	b.expectHost("+861", "")
@@ -131,6 +136,18 @@ func TestPeerThatLostItsStoreIsEnrolledAgain(t *testing.T) {
 	a.change(soap.Add, "+862", "new")
 	b.awaitHost("+862", "new")
 	b.expectHost("+861", "kept")
+}
+
+func TestOwnerThatLostItsStoreIsWarnedOf(t *testing.T) {
+	a, b := enrolledPair(t, "")
+	b.change(soap.Add, "+441", "lost")
+	a.awaitHost("+441", "lost")
+	b.stop()
+	must(t, os.RemoveAll(filepath.Join(b.dir, "data")))
+	b.start()
+	a.change(soap.Add, "+861", "new")
+	a.await("it warns", func() bool { return a.logs.FilterMessageSnippet("may have lost its store").Len() == 1 })
+	a.expectHost("+441", "")
 }
 
 func TestPeerFollowsAnOwnerThatWasRestoredFromABackup(t *testing.T) {

@@ -2,7 +2,7 @@
 //
 // Format 1 has these buckets:
 //
-//	meta       format, operator and serial, as text
+//	meta       format, operator and serial, as text; confirmed, as JSON, which may be absent
 //	profiles   for each operator, a Profile as JSON
 //	tables     for each operator, a bucket with the chunks of its numbers.Table
 //	changes    each Change as JSON, under its sequence number in 8 bytes, big-endian
@@ -39,6 +39,7 @@ var (
 	tablesBucket, changesBucket = []byte("tables"), []byte("changes")
 
 	formatKey, operatorKey, serialKey = []byte("format"), []byte("operator"), []byte("serial")
+	confirmedKey                      = []byte("confirmed")
 )
 
 // ErrInUse means that a server has the store open.
@@ -73,9 +74,13 @@ type Profile struct {
 
 // Contents is all that is served from.
 type Contents struct {
-	Serial   uint32
-	Profiles map[string]Profile
+	Serial    uint32
+	Profiles  map[string]Profile
+	Confirmed Confirmed
 }
+
+// Confirmed is, for each peer, the sequence number of the last of this server's changes that it was known to have.
+type Confirmed map[string]uint64
 
 // Store is an open store. It is safe for concurrent use.
 type Store struct{ db *bbolt.DB }
@@ -203,6 +208,11 @@ func load(tx *bbolt.Tx, operator string) (Contents, error) {
 		return contents, damaged(err)
 	}
 	contents.Serial = uint32(serial)
+	if text := meta.Get(confirmedKey); text != nil {
+		if err := json.Unmarshal(text, &contents.Confirmed); err != nil {
+			return contents, damaged(err)
+		}
+	}
 	err = tx.Bucket(profilesBucket).ForEach(func(owner, text []byte) error {
 		var p Profile
 		var table numbers.Builder

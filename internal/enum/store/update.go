@@ -44,10 +44,11 @@ type storedEntry struct {
 
 // Update replaces one operator's profile.
 type Update struct {
-	Owner   string
-	Stored  *numbers.Table // what the store has for Owner now
-	Profile Profile
-	Serial  uint32
+	Owner     string
+	Stored    *numbers.Table // what the store has for Owner now
+	Profile   Profile
+	Serial    uint32
+	Confirmed Confirmed
 
 	Change        *Change // kept for the peers, unless it is nil
 	ForgetThrough uint64  // the sequence number up to which changes are no longer kept
@@ -63,6 +64,7 @@ func (s *Store) Save(u Update) error {
 		return errors.Join(
 			tx.Bucket(metaBucket).Put(serialKey, strconv.AppendUint(nil, uint64(u.Serial), 10)),
 			tx.Bucket(profilesBucket).Put([]byte(u.Owner), profile),
+			saveConfirmed(tx, u.Confirmed),
 			saveTable(tx, u),
 			saveChanges(tx.Bucket(changesBucket), u),
 		)
@@ -75,6 +77,19 @@ func (s *Store) Save(u Update) error {
 		return nil
 	})
 	return nil
+}
+
+// SaveConfirmed changes nothing else.
+func (s *Store) SaveConfirmed(c Confirmed) error {
+	return s.db.Update(func(tx *bbolt.Tx) error { return saveConfirmed(tx, c) })
+}
+
+func saveConfirmed(tx *bbolt.Tx, c Confirmed) error {
+	text, err := json.Marshal(c)
+	if err != nil {
+		return err
+	}
+	return tx.Bucket(metaBucket).Put(confirmedKey, text)
 }
 
 func saveTable(tx *bbolt.Tx, u Update) error {
