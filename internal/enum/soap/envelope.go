@@ -88,6 +88,7 @@ func EncodeFault(reason string) []byte {
 type guard struct {
 	from  *xml.Decoder
 	depth int
+	shape *shape // nil until the type of the message is known
 }
 
 func (g *guard) Token() (xml.Token, error) {
@@ -102,11 +103,25 @@ func (g *guard) Token() (xml.Token, error) {
 	case xml.EndElement:
 		g.depth--
 	}
+	if err == nil && g.shape != nil {
+		if err := g.shape.check(token); err != nil {
+			return nil, err
+		}
+	}
 	return token, err
+}
+
+// onlyUTF8 is asked about each declared encoding other than UTF-8.
+func onlyUTF8(encoding string, input io.Reader) (io.Reader, error) {
+	if strings.EqualFold(encoding, "us-ascii") {
+		return input, nil
+	}
+	return nil, errors.New("send the message in UTF-8")
 }
 
 // Message is an envelope that has been read up to the element in its body.
 type Message struct {
+	guard   *guard
 	decoder *xml.Decoder
 	start   xml.StartElement
 }
@@ -123,7 +138,9 @@ func Read(from io.Reader) (*Message, error) {
 	if len(data) > MaxMessageSize {
 		return nil, ErrTooLarge
 	}
-	m := &Message{decoder: xml.NewTokenDecoder(&guard{from: xml.NewDecoder(bytes.NewReader(data))})}
+	g := &guard{from: xml.NewDecoder(bytes.NewReader(data))}
+	g.from.CharsetReader = onlyUTF8
+	m := &Message{guard: g, decoder: xml.NewTokenDecoder(g)}
 	if err := m.enterBody(); err != nil {
 		return nil, err
 	}
@@ -206,6 +223,7 @@ func (m *Message) next() error {
 
 // Decode reads the message, and the envelope to its end, so that nothing acts on a request that was cut short.
 func Decode[T any](m *Message) (message T, err error) {
+	m.guard.shape = newShape[T](m.Name())
 	if err := m.decoder.DecodeElement(&message, &m.start); err != nil {
 		return message, err
 	}

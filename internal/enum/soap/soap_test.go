@@ -36,21 +36,48 @@ func TestEnvelopeIsReadWithAnyPrefixesAndHeaders(t *testing.T) {
 func TestXMLBeyondTheLimitsIsRefused(t *testing.T) {
 	whole := envelope("", request("b"))
 	for text, want := range map[string]string{
-		`<!DOCTYPE x [<!ENTITY e "b">]>` + envelope("", request("&e;")):                         "DTD",
-		envelope("", request("&e;")):                                                            "entity",
-		envelope("", request(strings.Repeat("<x>", maxDepth)+strings.Repeat("</x>", maxDepth))): "nested",
-		envelope("", request(strings.Repeat("b", MaxMessageSize))):                              "over the limit",
-		envelope(`<s:Header><sign s:mustUnderstand="1"/></s:Header>`, request("b")):             "must be understood",
-		envelope("", request("b")+request("c")):                                                 "more than one",
-		envelope("", "<NODE_ENROL_REQ/>"):                                                       "not in the namespace",
-		envelope("", ""):                                                                        "no message",
-		strings.TrimSuffix(whole, "</s:Envelope>"):                                              "unexpected EOF",
+		`<!DOCTYPE x [<!ENTITY e "b">]>` + envelope("", request("&e;")):             "DTD",
+		envelope("", request("&e;")):                                                "entity",
+		envelope("<s:Header>"+strings.Repeat("<x>", maxDepth), request("b")):        "nested",
+		envelope("", request(strings.Repeat("b", MaxMessageSize))):                  "over the limit",
+		envelope(`<s:Header><sign s:mustUnderstand="1"/></s:Header>`, request("b")): "must be understood",
+		envelope("", request("b")+request("c")):                                     "more than one",
+		envelope("", "<NODE_ENROL_REQ/>"):                                           "not in the namespace",
+		envelope("", ""):                                                            "no message",
+		strings.TrimSuffix(whole, "</s:Envelope>"):                                  "unexpected EOF",
+		`<?xml version="1.0" encoding="GBK"?>` + whole:                              "in UTF-8",
 		request("b"): "not a SOAP 1.1 envelope",
 		"{}":         "not a SOAP 1.1 envelope",
 	} {
 		if _, err := decode(text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.150s: got %v, want %q", text, err, want)
 		}
+	}
+}
+
+func decodeEntry[T any](entry string) (T, error) {
+	m, err := Read(strings.NewReader(envelope("", `<X xmlns="`+Namespace+`"><entry>`+entry+`</entry></X>`)))
+	if err != nil {
+		return *new(T), err
+	}
+	return Decode[T](m)
+}
+
+func TestElementThatWouldBeLostOrMisreadIsRefused(t *testing.T) {
+	for entry, want := range map[string]string{
+		"<number>+861</number><number>+862</number>":        "entry has more than one number",
+		"<record><uri>sip:a</uri><uri>sip:b</uri></record>": "record has more than one uri",
+		"<record><prefrence>5</prefrence></record>":         `no element "prefrence" in record`,
+		"<record><order/></record>":                         `the order "" is not a whole number`,
+		"<record><order>70000</order></record>":             `the order "70000" is not a whole number from 0 to 65535`,
+	} {
+		if _, err := decodeEntry[DataRequest](entry); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %v, want %q", entry, err, want)
+		}
+	}
+	got, err := decodeEntry[ChangeRequest]("<later><number>x</number></later><number>+861</number><record><order> 7 </order></record><record/>")
+	if err != nil || got.Entries[0].Number != "+861" || *got.Entries[0].Records[0].Order != 7 {
+		t.Errorf("a peer's change with an element of a later release gives %+v, %v", got, err)
 	}
 }
 
