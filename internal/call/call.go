@@ -30,6 +30,9 @@ type call struct {
 	seeking bool
 	// needsAddress is set on a session that awaits its INVITE and may be another party's. See callFor.
 	needsAddress bool
+	// disowned is set when the PCF has no UE at the address in SIP. That is an SBC's, or the PCF needs more to find it.
+	disowned bool
+	bond     bond // how sure it is that sessions are this UE's
 
 	key             dialogKey
 	sibling         *call  // another INVITE with the same key: a fork or a retry
@@ -38,6 +41,7 @@ type call struct {
 	forks           []fork
 	status          int  // the final response to the initial INVITE
 	responded       bool // to the initial INVITE, with any status
+	progressed      bool // a 183 has passed, so the P-CSCF has probably seen the SDP answer
 	cancelled       bool
 	inviteFailed    bool          // an INVITE of the UE has failed, and its ACK may not carry PANI
 	failedCSeq      uint32        // the CSeq of that INVITE
@@ -130,7 +134,10 @@ func (c *call) summary() Summary {
 	s := Summary{
 		CallID: c.key.callID, Subscriber: c.ue.subscriber(), Terminating: c.key.terminating, Emergency: c.emergency,
 		Optimised: !c.outsideRollout, Type: c.place.callType(), Status: c.status, Reason: c.leftFor,
-		Location: c.place.location, Carrier: c.carrier,
+		Carrier: c.carrier,
+	}
+	if c.believes() {
+		s.Location = c.place.location
 	}
 	if c.leftAt != 0 {
 		s.Hold = c.leftAt.since(c.invitedAt)

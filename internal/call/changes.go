@@ -19,6 +19,7 @@ type essence struct {
 	place            place
 	forks            [3]int // all, confirmed and gone
 	responded        bool
+	progressed       bool
 	cancelled        bool
 	inviteFailed     bool
 	failedCSeq       uint32
@@ -35,7 +36,7 @@ func (m *Machine) essenceOf(c *call) (e essence) {
 	e = essence{
 		actions: len(m.out.Actions), phase: c.phase, place: c.place, responded: c.responded, cancelled: c.cancelled,
 		inviteFailed: c.inviteFailed, failedCSeq: c.failedCSeq, lifetime: c.lifetime, heldPRACK: c.heldPRACK,
-		noLocationReason: c.noLocationReason, pcscfAnswered: c.own != nil && c.own.pcscfAnswered,
+		noLocationReason: c.noLocationReason, pcscfAnswered: c.own != nil && c.own.pcscfAnswered, progressed: c.progressed,
 	}
 	e.forks[0] = len(c.forks)
 	for _, f := range c.forks {

@@ -27,7 +27,11 @@ type town struct {
 	// number, so calls take turns, and a callee's AAR follows its INVITE as it does in a network.
 	hidden bool
 	legs   map[ID]*device
-	serial int
+	// fronted puts an SBC further out than the P-CSCF, whose address SIP gives as if it were the UE's.
+	fronted bool
+	// callersOnly sends no INVITE to a callee through epsfb, though its AAR passes.
+	callersOnly bool
+	serial      int
 }
 
 func (w *town) chance(percent int) bool { return w.random.IntN(100) < percent }
@@ -43,7 +47,7 @@ func (w *town) wantOwnCell(d *device, s Stamp) {
 
 // reportSoon plays a PCF that knows which device a session is for.
 func (w *town) reportSoon(session policy.SessionID, d *device) {
-	r := policy.Report{Session: session, Kind: policy.Refused, First: true}
+	r := policy.Report{Session: session, Kind: policy.Refused, First: true, Result: noSuchUE}
 	if d != nil {
 		r = policy.Report{Session: session, Kind: policy.ReAuth, Location: d.cell}
 	}
@@ -79,7 +83,12 @@ func (w *town) newLeg(d *device, name, callersNumber string, terminating bool) (
 	p.callID, p.terminating, p.calleeTag = name, terminating, fmt.Sprint("b", w.serial)
 	p.ue, p.binding = UE{Hop: sbcAddress}, policy.Binding{}
 	onSIP, onRx := !w.hidden || w.chance(40), !w.hidden || w.chance(70)
+	if w.chance(50) {
+		p.ueCell = d.cell
+	}
 	switch {
+	case !onSIP && w.fronted:
+		p.behindOuterSBC()
 	case !onSIP && w.chance(50):
 		p.behindSBC()
 	case !onSIP:
@@ -112,6 +121,13 @@ func (w *town) newLeg(d *device, name, callersNumber string, terminating bool) (
 	return p, onSIP && onRx
 }
 
+func (w *town) authorize(d *device, p *phone, session policy.SessionID) {
+	ask := w.m.Authorizing(w.now, &policy.Authorization{Session: session, First: true, Audio: true, Binding: p.binding})
+	if w.reportSoon(session, d); ask.Probe.Session != "" {
+		w.reportSoon(ask.Probe.Session, d)
+	}
+}
+
 func (w *town) scriptLeg(d *device, p *phone, addressed bool, start Instant) {
 	const ms = time.Millisecond
 	inviteAt, aarAt, aarSpread := start, start, []time.Duration{100 * ms, 2500 * ms}[w.random.IntN(2)]
@@ -121,6 +137,10 @@ func (w *town) scriptLeg(d *device, p *phone, addressed bool, start Instant) {
 	if p.terminating && w.hidden {
 		aarAt = inviteAt.add(100 * ms)
 	}
+	if p.terminating && w.callersOnly {
+		w.surely(inviteAt.add(100*ms), 100*ms, func() { w.authorize(d, p, p.session) })
+		return
+	}
 	w.surely(inviteAt, 100*ms, func() {
 		decision := p.invite()
 		w.legs[p.id] = d
@@ -129,12 +149,7 @@ func (w *town) scriptLeg(d *device, p *phone, addressed bool, start Instant) {
 	sessions := w.random.IntN(3)
 	for i := range sessions {
 		session := policy.SessionID(fmt.Sprint(p.session, ";", i))
-		w.surely(aarAt, aarSpread, func() {
-			ask := w.m.Authorizing(w.now, &policy.Authorization{Session: session, First: true, Audio: true, Binding: p.binding})
-			if w.reportSoon(session, d); ask.Probe.Session != "" {
-				w.reportSoon(ask.Probe.Session, d)
-			}
-		})
+		w.surely(aarAt, aarSpread, func() { w.authorize(d, p, session) })
 	}
 	send := func() Stamp {
 		if p.terminating {
@@ -208,6 +223,7 @@ func (w *town) play() {
 
 func newTown(t *testing.T, seed uint64) *town {
 	w := &town{world: &world{random: rand.New(rand.NewPCG(seed, 1))}, hidden: seed%2 == 0, legs: map[ID]*device{}}
+	w.fronted, w.callersOnly = seed%3 == 0, seed%5 == 0
 	probes := func(r *Rules) { r.Probe = seed%4 < 2 }
 	if w.network = newNetwork(t, probes); seed%101 == 0 {
 		n := newJournalled(t, probes)

@@ -87,6 +87,7 @@ func (m *Machine) begin(msg *Message) *call {
 	m.active++
 	m.note(c, Note{Kind: Invited, Summary: c.summary()})
 	m.prepareOwn(c, msg)
+	m.doubtNamesakes(c)
 	return c
 }
 
@@ -100,7 +101,7 @@ func (m *Machine) inherit(c, failed *call) {
 	if !sameUE || address == differs || subscriber == differs {
 		return
 	}
-	c.ue = c.ue.withSession(&failed.ue, false)
+	c.ue, c.bond = c.ue.withSession(&failed.ue, false), failed.bond
 	c.place, c.pcscfAsked, c.noLocationReason, c.askedAt = failed.place, failed.pcscfAsked, failed.noLocationReason, failed.askedAt
 	c.outsideRollout, c.sessions, failed.sessions = failed.outsideRollout, failed.sessions, nil
 	for _, session := range c.sessions {
@@ -168,6 +169,7 @@ func (m *Machine) inviteResponse(c *call, msg *Message, calleeTag string) {
 	if c.responded = true; c.awaitedCopy == INVITE {
 		c.awaitedCopy = OtherMethod
 	}
+	c.progressed = c.progressed || msg.Status == statusProgress
 	i := c.fork(calleeTag)
 	if i < 0 && calleeTag != "" && msg.Status < firstFailure {
 		if len(c.forks) == maxForks {

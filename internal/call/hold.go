@@ -36,6 +36,8 @@ func (m *Machine) reasonToLeave(c *call) Reason {
 	switch {
 	case c.outsideRollout:
 		return NotRolledOut
+	case c.place.location.Known() && !c.believes():
+		return Ambiguous
 	case c.place.location.Known():
 		return Located
 	case c.needsNoLocation:
@@ -127,8 +129,10 @@ func (m *Machine) releaseAll(reason Reason) {
 func (m *Machine) leave(c *call, reason Reason) {
 	m.note(c, Note{Kind: Released, Reason: reason, Held: c.phase == held, Elapsed: m.now.since(c.invitedAt)})
 	c.phase, c.leftFor, c.leftAt, c.expires = proceeding, reason, m.now, m.secondAfter(responseWait)
-	c.inviteLocation, c.inviteFellBack = c.place.location, c.place.fellBack()
-	if c.place.hasLTECell() && !m.untouched(c) {
+	if c.believes() {
+		c.inviteLocation, c.inviteFellBack = c.place.location, c.place.fellBack()
+	}
+	if c.place.hasLTECell() && c.believes() && !m.untouched(c) {
 		c.carrier = ByINVITE
 	}
 	m.dropNeedlessProbe(c)

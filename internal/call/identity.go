@@ -34,6 +34,7 @@ type identity struct {
 	icid      string
 	addrs     [2]netip.Prefix // the better one first
 	certainty certainty
+	inferred  bool   // the addresses came from a Via, a Contact or a Request-URI, where an SBC may have put its own
 	number    string // E.164 digits
 	name      string // user@host of a SIP URI that is no number
 	ofCallee  bool   // a session whose Codec-Data shows that its UE is the one called
@@ -66,6 +67,7 @@ func (m *Machine) identityOfUE(msg *Message) identity {
 	default:
 		id.addrs[0], id.certainty = cmp.Or(via, contact), notTheUEs
 	}
+	id.inferred = id.certainty != notTheUEs && !ue.Stated.IsValid()
 	return id
 }
 

@@ -4,6 +4,7 @@
 //	subscribe.go  what an AAR asks for
 //	match.go      which call an Rx session belongs to
 //	relays.go     which addresses are an SBC's, and not a UE's
+//	doubt.go      when a session that no address has matched may be another UE's
 //	hold.go       when an INVITE or PRACK waits, and what releases it
 //	place.go      where the UE is, and whether it fell back
 //	mnc.go        reports whose MNC digits are in the wrong order

@@ -96,7 +96,7 @@ func weigh(leg, session *identity, terminating, beforeCallee bool) evidence {
 		e.otherUE = session.ofCallee && !terminating && !onlyTheCallers
 	case e.subscriber != differs:
 		e.sameUE = true
-	case leg.certainty != notTheUEs:
+	case leg.certainty != notTheUEs, leg.inferred:
 		// The AAR of a callee may name the caller. But two callers may have one IPv4 address in two pools.
 		unique := leg.addrs[0].Addr().Is6() && session.hasAddress(leg.addrs[0])
 		e.sameUE = terminating || unique || e.icid == agrees
@@ -151,10 +151,11 @@ func (m *Machine) sessionFor(invite *identity, key dialogKey) *call {
 			ambiguous = true
 		}
 	}
-	if best == nil && !ambiguous {
-		return guess
+	if best != nil || guess == nil || ambiguous {
+		return best
 	}
-	return best
+	guess.bond = bondWithoutAddress(invite, &guess.ue)
+	return guess
 }
 
 // callFor returns the call that a new Rx session belongs to, if its INVITE has come. Without one, needsAddress says that
@@ -164,6 +165,7 @@ func (m *Machine) callFor(session *identity) (found *call, needsAddress bool) {
 	legs := slices.DeleteFunc(m.candidates(buf[:0], session), func(c *call) bool { return c.phase == awaitingInvite })
 	bestRank, knownUE := -1, false
 	for _, c := range legs {
+		m.reviewAddress(c)
 		e := c.weigh(session)
 		if !e.sameUE {
 			continue
@@ -193,7 +195,7 @@ func (m *Machine) callFor(session *identity) (found *call, needsAddress bool) {
 func (m *Machine) onlyOwner(legs []*call, session *identity) *call {
 	var owners []*call
 	consider := func(c *call) {
-		if c.mayOwn(session) && !slices.Contains(owners, c) {
+		if m.reviewAddress(c); c.mayOwn(session) && !slices.Contains(owners, c) {
 			owners = append(owners, c)
 		}
 	}

@@ -71,6 +71,7 @@ func (m Method) Negotiates() bool {
 const (
 	statusTrying     = 100
 	statusRinging    = 180
+	statusProgress   = 183
 	firstFinal       = 200
 	firstFailure     = 300
 	statusNoSuchCall = 481

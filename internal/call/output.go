@@ -175,6 +175,7 @@ const (
 	Suspended
 	Bypassed
 	NotRolledOut
+	Ambiguous
 	ReasonCount
 )
 
@@ -184,5 +185,6 @@ func (r Reason) String() string {
 		ReportFailed: "report_failed", EmptyReport: "empty_report", NotAgreed: "netloc_not_agreed", NoLink: "no_link",
 		NotCellular: "not_cellular", Shutdown: "shutdown", Overload: "overload", NoAddress: "no_ue_address",
 		NotNeeded: "not_needed", Suspended: "suspended", Bypassed: "bypass", NotRolledOut: "not_rolled_out",
+		Ambiguous: "ambiguous",
 	}[r]
 }

@@ -44,6 +44,8 @@ func (m *Machine) stamp(c *call, by Carrier) Stamp {
 	switch {
 	case m.untouched(c):
 		return Stamp{}
+	case !c.believes():
+		return Stamp{Kind: Unlocated}
 	case p.ueIsAhead():
 		return p.unlocated()
 	case p.awaitsLTECell():

@@ -79,6 +79,7 @@ func (c *call) dialogFields(codec *record.Codec) {
 	record.Bool(codec, 13, &c.emergency)
 	record.Bool(codec, 14, &c.needsNoLocation)
 	record.Bool(codec, 15, &c.outsideRollout)
+	record.Bool(codec, 16, &c.progressed)
 }
 
 func (f *fork) fields(c *record.Codec) {
@@ -97,6 +98,8 @@ func (c *call) sessionFields(codec *record.Codec) {
 	record.Enum(codec, 7, &c.noLocationReason, ReasonCount-1)
 	record.Bool(codec, 8, &c.seeking)
 	record.Bool(codec, 9, &c.needsAddress)
+	record.Enum(codec, 10, &c.bond, doubtful)
+	record.Bool(codec, 11, &c.disowned)
 }
 
 func (c *call) holdFields(codec *record.Codec) {
@@ -128,6 +131,7 @@ func (id *identity) fields(c *record.Codec) {
 	record.Text(c, 5, &id.number)
 	record.Text(c, 6, &id.name)
 	record.Bool(c, 7, &id.ofCallee)
+	record.Bool(c, 8, &id.inferred)
 }
 
 func (p *place) fields(c *record.Codec) {

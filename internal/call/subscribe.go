@@ -83,11 +83,12 @@ func (m *Machine) bind(a *policy.Authorization) *call {
 	case len(c.sessions) == maxSessions:
 		return nil
 	default:
-		m.identify(c, c.ue.withSession(&id, c.key.terminating))
+		m.join(c, &id)
 	}
 	session := policy.SessionID(strings.Clone(string(a.Session)))
 	c.sessions = append(c.sessions, session)
 	m.sessions[session] = c
+	m.doubtNamesakes(c)
 	return c
 }
 
@@ -162,6 +163,9 @@ func (m *Machine) Reported(now Instant, r *policy.Report) {
 		}
 	}
 
+	if own || ofProbe {
+		m.checkAddress(c, r)
+	}
 	wanted, knewOfFallback := c.place.wantsLTECell(), c.place.fallbackReported
 	c.place.hearPCF(r, c.phase >= answered)
 	// The failure of a probe or of our own session says nothing of another session, which the PCF may well accept.

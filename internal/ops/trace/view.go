@@ -142,6 +142,7 @@ var causes = [call.ReasonCount]string{
 	call.Suspended:    "holding is suspended until the PCF reports again",
 	call.Bypassed:     "bypass was switched on",
 	call.NotRolledOut: "the call is outside the roll-out",
+	call.Ambiguous:    "the reported location may be another device's",
 }
 
 func (r *record) string(s span) string {
