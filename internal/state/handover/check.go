@@ -19,6 +19,8 @@ import (
 	"epsfb/internal/ops/version"
 	"epsfb/internal/state"
 	"epsfb/internal/state/home"
+	"epsfb/internal/wire/diameter"
+	"epsfb/rx"
 )
 
 // The child is `epsfb check --config FILE --for-handover`. It reads an offer from its standard input and the map in
@@ -111,6 +113,11 @@ func Vet(cfg config.Config, stdin io.Reader, stdout io.Writer) error {
 	if o.Format != state.Format {
 		return fmt.Errorf("release %s reads state of format %d and not %d, so it needs a restart", version.String(), state.Format, o.Format)
 	}
+	if usesSCTP(cfg.Rx) {
+		if err := diameter.CheckSCTP(); err != nil {
+			return fmt.Errorf("rx: %w", err)
+		}
+	}
 	for _, socket := range cfg.Sockets() {
 		if slices.Contains(o.Sockets, socket) {
 			continue
@@ -129,6 +136,11 @@ func Vet(cfg config.Config, stdin io.Reader, stdout io.Writer) error {
 	return json.NewEncoder(stdout).Encode(verdict{version.String()})
 }
 
+func usesSCTP(c config.Rx) bool {
+	dials := slices.ContainsFunc(c.Peers, func(p rx.Peer) bool { return p.Address != "" && p.Transport == rx.SCTP })
+	return dials || c.Listen.IsValid() && c.Transport == rx.SCTP
+}
+
 func tryToBind(s config.Socket) (err error) {
 	family := ""
 	if s.Addr.Addr().Is4() {
@@ -138,7 +150,9 @@ func tryToBind(s config.Socket) (err error) {
 	switch s.Network {
 	case "udp":
 		socket, err = net.ListenUDP("udp"+family, net.UDPAddrFromAddrPort(s.Addr))
-	default: // for SCTP, this at least shows that the address is ours
+	case "sctp":
+		socket, err = diameter.ListenSCTP(s.Addr)
+	default:
 		socket, err = net.ListenTCP("tcp"+family, net.TCPAddrFromAddrPort(s.Addr))
 	}
 	if err != nil {
