@@ -227,6 +227,7 @@ func TestHandoverFollowsTheNewListOfPeers(t *testing.T) {
 	r.up(req)
 	added := newServer(t, backupHost)
 	r.handOver(func(o *Options) { o.Peers = []Peer{added.peer()} })
+	r.pcf.reply(r.pcf.read(cmdDP), success)
 	r.pcf.wantClosed()
 	r.pcf = added.take()
 	r.pcf.reply(r.pcf.read(cmdCE), success, rxApp)

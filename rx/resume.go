@@ -139,12 +139,20 @@ func (u *unpacker) unpackLink(stored *packedLink) *link {
 			return u.adopt(stored, p, conn)
 		}
 		u.log.Info("an Rx link is closed at the handover", zap.String("origin_host", stored.Host), zap.String("reason", reason))
-		_ = conn.Close()
+		if p == nil && !u.renamed() {
+			u.node.Dismiss(conn, stored.Detached)
+		} else { // a DPR would come from a stranger, or keep the old link in the way of the next
+			_ = conn.Close()
+		}
 	}
 	if p == nil && stored.peer != "" {
 		return nil
 	}
 	return u.goneLink(stored.Identity, p)
+}
+
+func (u *unpacker) renamed() bool {
+	return !strings.EqualFold(u.agent.host, u.node.Host) || !strings.EqualFold(u.agent.realm, u.node.Realm)
 }
 
 // objectionToInherited says why the present options would not have opened a link, if that is so.
@@ -156,7 +164,7 @@ func (u *unpacker) objectionToInherited(stored *packedLink, p *peer, conn net.Co
 	}
 	local, remote := diameter.Addresses(conn.LocalAddr())[0], diameter.Addresses(conn.RemoteAddr())[0]
 	switch {
-	case !strings.EqualFold(u.agent.host, u.node.Host), !strings.EqualFold(u.agent.realm, u.node.Realm):
+	case u.renamed():
 		return "our own identity has changed"
 	case p == nil && stored.peer != "":
 		return "the peer is no longer configured"

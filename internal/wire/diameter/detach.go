@@ -85,6 +85,18 @@ func (n *Node) Adopt(conn net.Conn, d Detached, role Role) (*Link, State) {
 	return l, l.state
 }
 
+// Dismiss ends a detached link with a DPR (RFC 6733 clause 5.4), so that the peer sees no failure. It does not wait.
+func (n *Node) Dismiss(conn net.Conn, d Detached) {
+	l, _ := n.Adopt(conn, d, Server)
+	l.Disconnect()
+	go func() { _ = l.Serve(deaf{}) }() // it ends on the DPA, or after disconnectGrace
+}
+
+type deaf struct{}
+
+func (deaf) Receive(Message) {}
+func (deaf) Changed(State)   {}
+
 // unread returns a copy of the bytes that were read from the stream and are in no message yet.
 func (r *Reader) unread() []byte {
 	buffered, _ := r.in.Peek(r.in.Buffered())
