@@ -118,5 +118,11 @@ func (s *service) refuse(request handover.Request, err error) {
 func (s *service) handedOver(request handover.Request) {
 	pause := s.sidecar.Load().HandoverDone().Round(100 * time.Microsecond)
 	s.log.Load().Info("handover done", zap.String("version", version.String()), zap.Duration("pause", pause))
-	request.Answer(http.StatusOK, fmt.Sprintf("handed over to %s; the pause was %v", version.String(), pause))
+	answer := fmt.Sprintf("handed over to %s; the pause was %v", version.String(), pause)
+	if former := s.sidecar.Load().FormerSIPAddress(); former != "" {
+		const warning = "a SIP address has changed, and calls that began earlier are still routed to the old one"
+		s.log.Load().Warn(warning, zap.String("old", former))
+		answer += "\nwarning: " + warning + ", " + former
+	}
+	request.Answer(http.StatusOK, answer)
 }

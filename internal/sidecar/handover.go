@@ -1,8 +1,11 @@
 package sidecar
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"slices"
+	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -11,10 +14,12 @@ import (
 
 	"epsfb/cellmap"
 	"epsfb/internal/call"
+	"epsfb/internal/config"
 	"epsfb/internal/ops/redact"
 	"epsfb/internal/ops/status"
 	"epsfb/internal/state"
 	"epsfb/internal/state/record"
+	"epsfb/sipfwd"
 )
 
 // history is what the process remembers of its handovers.
@@ -26,6 +31,8 @@ type history struct {
 	resumedAt time.Time
 	// missedBYEs is set from a start until the calls that it found have been asked whether they still exist.
 	missedBYEs bool
+	// sipAddresses is where the Via and Record-Route of calls lead, and formerSIP is where they led if that has just changed.
+	sipAddresses, formerSIP string
 }
 
 func (h *history) fields(c *record.Codec) {
@@ -34,7 +41,27 @@ func (h *history) fields(c *record.Codec) {
 	record.Time(c, 3, &h.pausedAt)
 	record.Time(c, 4, &h.startedAt)
 	record.Bool(c, 5, &h.missedBYEs)
+	record.Text(c, 6, &h.sipAddresses)
 }
+
+func (h *history) noteAddresses(sip config.SIP) {
+	var all []string
+	for _, side := range [...]sipfwd.Listener{sip.Access, sip.Core} {
+		all = append(all, cmp.Or(side.Advertise, side.Listen.String()))
+		if side.TLS != nil {
+			all = append(all, side.TLSListen.String())
+		}
+	}
+	for former := range strings.FieldsSeq(h.sipAddresses) {
+		if !slices.Contains(all, former) {
+			h.formerSIP = former
+		}
+	}
+	h.sipAddresses = strings.Join(all, " ")
+}
+
+// FormerSIPAddress returns a SIP address that the sidecar has given up in the handover that it was resumed from, or "".
+func (s *Sidecar) FormerSIPAddress() string { return s.history.formerSIP }
 
 func (h *history) status() status.Handovers {
 	h.mu.Lock()

@@ -67,6 +67,7 @@ func Resume(cfg config.Config, log *zap.Logger, process Process) (*Sidecar, erro
 	for packed := range process.Parcel.Records(state.Process) {
 		packed.Read(s.history.fields)
 	}
+	s.history.noteAddresses(cfg.SIP)
 	if err := s.open(cfg, process); err != nil {
 		stopped, cancel := context.WithCancel(context.Background())
 		cancel()

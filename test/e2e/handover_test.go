@@ -18,6 +18,7 @@ import (
 	"epsfb/internal/sim"
 	"epsfb/internal/sim/rxwire"
 	"epsfb/internal/sim/sipwire"
+	"epsfb/internal/wire/diameter"
 )
 
 // keepState leaves nothing outside the test's folder.
@@ -262,4 +263,31 @@ func TestStateDirCanBeSetMovedAndUnsetByAHandover(t *testing.T) {
 	p.handOver()
 	wantPANI(t, c.request("INFO"), onNR)
 	eventually(t, "the journal is off", func() bool { return p.at.metric(t, "epsfb_state_bytes") == 0 })
+}
+
+func TestAHandoverToAnotherSIPAddressWarnsOfCallsInProgress(t *testing.T) {
+	p := newProcess(t, setup{})
+	c := p.call()
+	c.releasedOnNR()
+	c.answer()
+	old, moved := p.at.core.String(), lastingPort(t).String()
+	p.editFile(p.config, old, moved)
+	output, _ := p.reload()
+	wantText(t, output, "still routed to the old one, "+old)
+
+	p.editFile(p.config, moved, old)
+	p.handOver()
+	wantPANI(t, c.request("BYE"), onNR)
+	equal(t, "a warning with no change", strings.Contains(p.at.mustFetch(t, http.MethodPost, "/-/handover"), "warning"), false)
+}
+
+func TestAHandoverToSCTPIsRefusedOnAKernelWithoutIt(t *testing.T) {
+	if diameter.CheckSCTP() == nil {
+		t.Skip("this kernel has SCTP")
+	}
+	p := newProcess(t, setup{})
+	p.editFile(p.config, "address:", "transport: sctp, address:")
+	output, _ := p.reload()
+	wantText(t, output, "goes on as it was: rx: this kernel has no SCTP")
+	p.call().releasedOnNR()
 }
