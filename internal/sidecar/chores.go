@@ -7,6 +7,7 @@ import (
 
 const (
 	beatPeriod  = time.Second
+	mendPeriod  = 2 * time.Second
 	touchPeriod = time.Hour
 )
 
@@ -33,7 +34,13 @@ func (s *Sidecar) startChores() {
 		}
 	})
 	if dir := s.keeper.home; dir != nil {
-		go func() { // it may wait for a disk, so nothing waits for it
+		// These may wait for a disk, so nothing waits for them.
+		go every(ctx, mendPeriod, func() {
+			if s.keeper.mend() {
+				s.cells.save()
+			}
+		})
+		go func() {
 			dir.Touch()
 			every(ctx, touchPeriod, dir.Touch)
 		}()

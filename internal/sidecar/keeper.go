@@ -31,6 +31,7 @@ type keeper struct {
 	home    *home.Home // nil without a usable state.dir
 	// lasting is set if the next start would find the journal. Otherwise it is on only for a handover.
 	lasting atomic.Bool
+	file    *os.File // the lasting journal's; once the keeper is open, only mend uses it
 }
 
 func openKeeper(cfg config.Config, parcel *state.Parcel, log *zap.Logger) *keeper {
@@ -45,14 +46,12 @@ func openKeeper(cfg config.Config, parcel *state.Parcel, log *zap.Logger) *keepe
 	k.openHome(parcel)
 	file, open := parcel.File(journalFile), k.journal.Inherit
 	if file == nil && k.home != nil {
-		var err error
-		file, err = k.home.Journal()
-		k.fault(err)
-		open = k.journal.Open
+		file, open = k.earlierJournal(), k.journal.Open
 	}
 	if file != nil {
 		atHome := k.home != nil && k.home.Holds(file)
 		k.fault(open(file))
+		k.file = file
 		k.lasting.Store(atHome && k.journal.On())
 	}
 	if k.home != nil && !k.lasting.Load() {
@@ -62,6 +61,18 @@ func openKeeper(cfg config.Config, parcel *state.Parcel, log *zap.Logger) *keepe
 		log.Warn("the journal is on a disk, which can delay calls; set state.memory_dir to a tmpfs", zap.String("dir", k.home.MemoryDir()))
 	}
 	return k
+}
+
+// earlierJournal returns nil if no earlier process of this sidecar has left one.
+func (k *keeper) earlierJournal() *os.File {
+	file, err := k.home.Journal()
+	k.fault(err)
+	if file == nil || !k.journal.Rejects(file) {
+		return file
+	}
+	_ = file.Close() // it was only read
+	k.home.Disown()  // state.dir may be a copy of another sidecar's
+	return nil
 }
 
 func (k *keeper) fault(err error) {
@@ -74,12 +85,8 @@ func (k *keeper) openHome(parcel *state.Parcel) {
 	if k.cfg.Dir == "" {
 		return
 	}
-	if lock := parcel.File(lockFile + k.cfg.Dir); lock != nil {
-		k.home = home.Adopt(k.cfg.Dir, k.cfg.MemoryDir, lock)
-		return
-	}
 	var err error
-	if k.home, err = home.Open(k.cfg.Dir, k.cfg.MemoryDir); err != nil {
+	if k.home, err = home.Adopt(k.cfg.Dir, k.cfg.MemoryDir, parcel.File(lockFile+k.cfg.Dir)); err != nil {
 		k.fault(fmt.Errorf("state.dir cannot be used: %w", err))
 	}
 }
@@ -95,8 +102,28 @@ func (k *keeper) houseJournal() error {
 	} else {
 		err = k.journal.Begin(file)
 	}
+	k.file = file
 	k.lasting.Store(err == nil)
 	return err
+}
+
+// mend keeps the calls safe from a crash after someone has removed state.dir or the journal. It may wait for a disk.
+// It reports whether it has made them anew.
+func (k *keeper) mend() bool {
+	if !k.lasting.Load() {
+		return false
+	}
+	err := k.home.Claim()
+	if intact := err == nil && k.home.Holds(k.file); intact || !k.journal.On() {
+		return false
+	}
+	k.journal.Fault(state.Damaged, errors.New("state.dir or the journal was removed while in use, and is made anew"))
+	if err == nil {
+		err = k.houseJournal()
+	}
+	k.fault(err)
+	k.lasting.Store(err == nil)
+	return err == nil
 }
 
 // turnOn readies the journal for a handover, and reports whether it was off.

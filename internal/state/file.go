@@ -1,11 +1,13 @@
 package state
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"os"
 	"runtime/debug"
 	"time"
+	"unsafe"
 
 	"github.com/cespare/xxhash/v2"
 	"golang.org/x/sys/unix"
@@ -17,6 +19,23 @@ const MaxDowntime = 48 * time.Hour
 // Open turns the Journal on with the records that an earlier process left in file. It comes before any other use, and
 // takes file over. What cannot be used is counted and wiped. An error means that the Journal is still off.
 func (j *Journal) Open(file *os.File) error { return j.open(file, false) }
+
+var errIdentity = errors.New("the journal is that of a sidecar with another rx.origin_host or sip.access.listen, and is not used")
+
+// Rejects reports whether file is the journal of another sidecar, and counts that. Open would wipe it, and its owner may
+// only be restarting.
+func (j *Journal) Rejects(file *os.File) bool {
+	const identityAt = unsafe.Offsetof(header{}.identity)
+	var head [identityAt + 8]byte
+	if _, err := file.ReadAt(head[:], 0); err != nil || string(head[:len(magic)]) != magic {
+		return false
+	}
+	foreign := binary.LittleEndian.Uint64(head[identityAt:]) != xxhash.Sum64String(j.opts.Identity)
+	if foreign {
+		j.Fault(Foreign, errIdentity)
+	}
+	return foreign
+}
 
 // Inherit is Open for the file of a handover, which may have been kept under another identity.
 func (j *Journal) Inherit(file *os.File) error { return j.open(file, true) }
@@ -97,7 +116,7 @@ func (j *Journal) readHeader(size int64, anyIdentity bool) (Fault, error) {
 	case h.format != Format:
 		return Foreign, fmt.Errorf("the journal has format %d and this release reads format %d, so it is not used", h.format, Format)
 	case !anyIdentity && h.identity != xxhash.Sum64String(j.opts.Identity):
-		return Foreign, errors.New("the journal is that of a sidecar with another rx.origin_host or sip.access.listen, and is not used")
+		return Foreign, errIdentity
 	}
 	now, alive := time.Now(), time.Duration(h.alive.Load())
 	downtime := time.Duration(now.UnixNano()-h.epoch.Load()) - alive

@@ -168,6 +168,49 @@ func TestBadStateIsCountedAndStopsNeitherTheStartNorACall(t *testing.T) {
 	}
 }
 
+func TestStateThatIsRemovedWhileInUseIsMadeAnew(t *testing.T) {
+	for _, removed := range []string{"state", "memory"} {
+		t.Run(removed, func(t *testing.T) {
+			p := newProcess(t, setup{}.withState())
+			c := p.call()
+			c.releasedOnNR()
+			c.answer()
+			p.awaitLastGoodMap()
+			equal(t, "error", os.Rename(filepath.Join(p.dir, removed), filepath.Join(p.dir, "gone")), nil)
+			eventually(t, "the journal is back", func() bool {
+				info, err := os.Stat(p.stateFile("journal"))
+				return err == nil && info.Size() > 0
+			})
+			p.awaitLastGoodMap()
+			wantPANI(t, c.request("INFO"), onNR)
+			equal(t, "faults", p.at.metric(t, "epsfb_state_errors_total", `kind="damaged"`), 1)
+			p.handOver() // which waits for the copy to end
+			p.crash(func() { os.Remove(p.cellsFile()) })
+			wantPANI(t, c.request("BYE"), onNR)
+		})
+	}
+}
+
+func TestACopyOfStateDirLeavesTheCallsOfARestartingSidecarAlone(t *testing.T) {
+	p := newProcess(t, setup{}.withState())
+	c := p.call()
+	c.releasedOnNR()
+	c.answer()
+	p.awaitLastGoodMap()
+	p.crash(func() { // another sidecar starts from the copy
+		equal(t, "error", os.CopyFS(filepath.Join(p.dir, "copy"), os.DirFS(p.stateFile(""))), nil)
+		p.editFile(p.config, "dir: state", "dir: copy")
+		p.editFile(p.config, "origin_host: epsfb.", "origin_host: other.")
+	})
+	equal(t, "faults of the copy", p.at.metric(t, "epsfb_state_errors_total", `kind="foreign"`), 1)
+	equal(t, "the copy keeps its own calls", p.at.metric(t, "epsfb_state_kept"), 1)
+	p.crash(func() {
+		p.editFile(p.config, "dir: copy", "dir: state")
+		p.editFile(p.config, "origin_host: other.", "origin_host: epsfb.")
+	})
+	wantPANI(t, c.request("BYE"), onNR)
+}
+
 func TestStateIsPrivateAndAStopWithNoCallLeavesNoJournal(t *testing.T) {
 	p := newProcess(t, setup{}.withState())
 	p.awaitLastGoodMap()

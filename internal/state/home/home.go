@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -51,36 +52,56 @@ func FaultOf(err error) state.Fault {
 // Home is a state directory that this process has to itself.
 type Home struct {
 	dir, memoryDir string
-	lock           *os.File
+	lock           atomic.Pointer[os.File]
 }
 
 // Open makes the directory if need be, and locks it. memoryDir is where the journal goes, or "" for the default.
 func Open(dir, memoryDir string) (*Home, error) {
-	if err := os.MkdirAll(dir, 0o700); err != nil {
+	return Adopt(dir, memoryDir, nil)
+}
+
+// Adopt is Open for a directory whose Lock may have been handed over. It takes lock over.
+func Adopt(dir, memoryDir string, lock *os.File) (*Home, error) {
+	h := &Home{dir: dir, memoryDir: memoryDir}
+	h.lock.Store(lock)
+	if err := h.Claim(); err != nil {
+		h.Close()
 		return nil, err
 	}
-	lock, err := os.Open(dir)
-	if err != nil {
-		return nil, err
-	}
-	if err := tryLock(lock); err != nil {
-		return nil, errors.Join(err, lock.Close())
-	}
-	h := Adopt(dir, memoryDir, lock)
-	h.makePrivate()
 	return h, nil
 }
 
-// Adopt is Open for a directory whose Lock was handed over.
-func Adopt(dir, memoryDir string, lock *os.File) *Home {
-	return &Home{dir: dir, memoryDir: memoryDir, lock: lock}
+// Claim makes and locks the directory, unless it is still the one that is locked. Someone may have removed or replaced it.
+func (h *Home) Claim() error {
+	if isAt(h.dir, h.Lock()) {
+		return nil
+	}
+	if err := os.MkdirAll(h.dir, 0o700); err != nil {
+		return err
+	}
+	lock, err := os.Open(h.dir)
+	if err != nil {
+		return err
+	}
+	if err := tryLock(lock); err != nil {
+		return errors.Join(err, lock.Close())
+	}
+	_ = h.lock.Swap(lock).Close() // there may be none
+	h.makePrivate()
+	return nil
+}
+
+func isAt(path string, file *os.File) bool {
+	there, err := os.Stat(path)
+	given, givenErr := file.Stat()
+	return err == nil && givenErr == nil && os.SameFile(there, given)
 }
 
 // Lock is the open file that keeps other processes out.
-func (h *Home) Lock() *os.File { return h.lock }
+func (h *Home) Lock() *os.File { return h.lock.Load() }
 
 // Close unlocks the directory.
-func (h *Home) Close() { _ = h.lock.Close() }
+func (h *Home) Close() { _ = h.Lock().Close() }
 
 func tryLock(file *os.File) error {
 	err := unix.Flock(int(file.Fd()), unix.LOCK_EX|unix.LOCK_NB)
@@ -97,8 +118,8 @@ func (h *Home) makePrivate() {
 		name := e.Name()
 		return name != journalLink && name != mapName && !strings.HasPrefix(name, journalPrefix) && !strings.HasPrefix(name, draftPrefix)
 	})
-	if info, err := h.lock.Stat(); err == nil && !shared && info.Mode()&os.ModeSticky == 0 {
-		_ = h.lock.Chmod(info.Mode() & 0o700) // another user's directory stays as it is, and the files are private anyway
+	if info, err := h.Lock().Stat(); err == nil && !shared && info.Mode()&os.ModeSticky == 0 {
+		_ = h.Lock().Chmod(info.Mode() & 0o700) // another user's directory stays as it is, and the files are private anyway
 	}
 }
 
@@ -126,11 +147,13 @@ func isOwn(info fs.FileInfo) bool {
 	return ok && info.Mode().IsRegular() && int(stat.Uid) == os.Geteuid() && info.Mode()&0o002 == 0
 }
 
-// Touch notes that the map and the journal are still in use, which is what their age is counted from.
+// Touch notes that the map and the journal are still in use, which is what their age is counted from. It frees the
+// journals that are not.
 func (h *Home) Touch() {
 	now := time.Now()
 	_ = os.Chtimes(h.path(mapName), now, now) // there may be none yet
 	if journal := h.linked(); journal != "" {
 		_ = os.Chtimes(journal, now, now)
 	}
+	h.sweep()
 }

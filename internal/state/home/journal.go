@@ -53,12 +53,7 @@ func (h *Home) Journal() (*os.File, error) {
 // Holds reports whether file is the journal that the next start would find, and lies where it should.
 func (h *Home) Holds(file *os.File) bool {
 	path := h.linked()
-	if filepath.Dir(path) != filepath.Clean(h.MemoryDir()) {
-		return false
-	}
-	there, err := os.Stat(path)
-	given, givenErr := file.Stat()
-	return err == nil && givenErr == nil && os.SameFile(there, given)
+	return filepath.Dir(path) == filepath.Clean(h.MemoryDir()) && isAt(path, file)
 }
 
 // NewJournal returns an empty, locked file, which is the one that the next start will find.
@@ -83,8 +78,11 @@ func (h *Home) RemoveJournal() {
 	if path := h.linked(); path != "" {
 		removeUnused(path, 0)
 	}
-	_ = os.Remove(h.path(journalLink)) // there may be none
+	h.Disown()
 }
+
+// Disown removes the link, and leaves the journal to whoever else has one.
+func (h *Home) Disown() { _ = os.Remove(h.path(journalLink)) } // there may be none
 
 // sweep frees the memory of journals whose state directory has gone.
 func (h *Home) sweep() {
