@@ -155,7 +155,7 @@ func (a *Agent) Shutdown(ctx context.Context) error {
 		_ = a.listener.Close()
 	}
 	// Requests still pass during the first wait, for the INVITEs that have just been released. Those that come
-	// during the second get 3002 at once, so that none is cut off by the DPR.
+	// during the second get UNABLE_TO_DELIVER at once, so that none is cut off by the DPR.
 	_ = a.drain(ctx)
 	a.locked(func() { a.leaving = true })
 	err := a.drain(ctx)

@@ -26,7 +26,7 @@ type exchange struct {
 	session         *session         // nil if unknown
 	began, deadline time.Duration
 
-	busy     peerSet // answered 3002, 3003, 3004 or 3006
+	busy     peerSet // answered UNABLE_TO_DELIVER, REALM_NOT_SERVED, TOO_BUSY or REDIRECT_INDICATION
 	denied   peerSet // do not know the session
 	redirect *peer   // where a redirect has sent it
 
@@ -44,7 +44,7 @@ type exchange struct {
 	emergency         bool
 	retransmitted     bool
 	dequeued          bool // it has waited for a link, and is first in its session's line
-	overtaken         bool // an update of ours, by the session's end
+	overtaken         bool // an update of ours that is dropped, because its session has ended
 }
 
 // buffers holds room for edited messages. A link copies what it cannot write at once.
@@ -136,7 +136,7 @@ func (a *Agent) dispatch(x *exchange, to destination, hop uint32) (next nextHop,
 	return next, true
 }
 
-// expect is the opposite of take.
+// expect makes an exchange pending on a link, until take removes it.
 func (a *Agent) expect(hop uint32, x *exchange, to *link) {
 	if to.load == 0 {
 		to.loaded = a.now()

@@ -38,7 +38,7 @@ func (a *Agent) terminateOrphan(id SessionID, h holder) {
 }
 
 // serveOrphan answers a RAR or ASR for a session that has our name and is not in the table. Unless it is known to be
-// over it gets success, because on 5002 the PCF would take the bearer from a call in progress.
+// over it gets success, because on UNKNOWN_SESSION_ID the PCF would take the bearer from a call in progress.
 func (a *Agent) serveOrphan(from *link, m diameter.Message, id SessionID) {
 	var over bool
 	a.locked(func() {

@@ -9,6 +9,9 @@ import (
 	"epsfb/internal/wire/diameter"
 )
 
+// baseApplication is the Application-Id of the Diameter base protocol.
+const baseApplication = 0
+
 // Receive implements diameter.Receiver.
 func (l *link) Receive(m diameter.Message) {
 	a := l.agent
@@ -27,7 +30,7 @@ func (l *link) Receive(m diameter.Message) {
 		a.answered(l, m)
 		return
 	}
-	id, refusal := a.vet(l, m)
+	id, refusal := a.checkRequest(l, m)
 	switch {
 	case refusal != nil:
 		a.fault(faultBadRequest, about(m, zap.String("origin_host", l.Host), zap.Uint32("result", refusal.Result()))...)
@@ -41,8 +44,8 @@ func (l *link) Receive(m diameter.Message) {
 	}
 }
 
-// vet returns the Session-Id of a request that can be served, or else the answer that refuses it.
-func (a *Agent) vet(from *link, m diameter.Message) (id []byte, refusal diameter.Message) {
+// checkRequest returns the Session-Id of a request that can be served, or else the answer that refuses it.
+func (a *Agent) checkRequest(from *link, m diameter.Message) (id []byte, refusal diameter.Message) {
 	command := m.Command()
 	served := command == diam.AA || command == diam.SessionTermination
 	if from.peer != nil {
@@ -51,7 +54,7 @@ func (a *Agent) vet(from *link, m diameter.Message) (id []byte, refusal diameter
 	switch {
 	case m.Flags()&diam.ErrorFlag != 0:
 		return nil, a.node.Answer(m, diam.InvalidHDRBits)
-	case m.Application() != application && m.Application() != 0: // stacks of RFC 3588's time put 0 on STR, RAR and ASR
+	case m.Application() != application && m.Application() != baseApplication: // stacks of RFC 3588's time put it on STR, RAR and ASR
 		return nil, a.node.Answer(m, diam.ApplicationUnsupported)
 	case !served:
 		return nil, a.node.Answer(m, diam.CommandUnsupported)
@@ -96,8 +99,9 @@ func (a *Agent) acknowledge(from *link, m diameter.Message) {
 // each release adds some, and a report is not worth refusing for them.
 func unsupportedAVP(m diameter.Message) diameter.AVP {
 	for a := range m.Body().All() {
-		if vendor := uint32(a.Key() >> 32); a.Mandatory() && vendor != vendor3GPP {
-			if _, err := dict.Default.FindAVPByCode(application, uint32(a.Key()), vendor); err != nil {
+		vendor, code := uint32(a.Key()>>32), uint32(a.Key())
+		if a.Mandatory() && vendor != vendor3GPP {
+			if _, err := dict.Default.FindAVPByCode(application, code, vendor); err != nil {
 				return a
 			}
 		}

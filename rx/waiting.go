@@ -87,7 +87,7 @@ func (a *Agent) reviewAwaited() {
 // flushAwaiting routes the waiting requests again, oldest first. Only one goroutine does so at a time.
 func (a *Agent) flushAwaiting() {
 	q := &a.awaitingLink
-	var mine bool
+	var mine bool // this goroutine is the one that does the routing
 	a.locked(func() {
 		q.news = len(q.requests) > 0 || q.flushing
 		mine = q.news && !q.flushing

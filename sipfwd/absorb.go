@@ -6,8 +6,8 @@ import (
 	"strings"
 )
 
-// absorb gives a request to the transaction that it repeats, cancels or acknowledges, and reports whether that was
-// the end of it.
+// absorb gives a request to the transaction that it repeats, cancels or acknowledges. It reports whether the request
+// stops here, and must not be forwarded.
 func (p *Proxy) absorb(m *Message) bool {
 	tx := p.txs.find(m.key())
 	switch {
@@ -117,14 +117,14 @@ func (tx *transaction) presentAttempt() uint8 {
 // proceed deals with a provisional response.
 func (tx *transaction) proceed(m *Message) (then followUp, absorbed bool) {
 	if !tx.invite {
-		tx.interval, tx.patient = tx.proxy.opts.T2, true
+		tx.interval, tx.ignoresSilence = tx.proxy.opts.T2, true
 		return nil, false
 	}
 	if tx.cancelled && tx.state == sent {
 		then = tx.sendCancel()
 	}
 	trying := m.has(statusTrying)
-	if d := tx.dialog.Load(); d != nil && trying { // which the Handler may not get to see
+	if d := tx.dialog.Load(); d != nil && trying { // the 100 may stop here, so the Handler cannot pass it to the Dialog
 		d.Observe(m)
 	}
 	tx.earlyDialog = tx.earlyDialog || !trying
@@ -171,11 +171,11 @@ func (tx *transaction) sendCancel() followUp {
 
 // sendAck acknowledges a failure that does not go upstream.
 func (tx *transaction) sendAck(failure *Message, w way) {
-	tx.sendBeside("ACK", failure.Header("To"), w)
+	tx.sendCompanion("ACK", failure.Header("To"), w)
 }
 
-// sendBeside sends a CANCEL or an ACK by a way that the INVITE took. It is not repeated: the response that calls for it is.
-func (tx *transaction) sendBeside(method, to string, w way) {
+// sendCompanion sends a CANCEL or an ACK by a way that the INVITE took. It is not repeated: the response that calls for it is.
+func (tx *transaction) sendCompanion(method, to string, w way) {
 	m, l := tx.companion(method, to), tx.downstream()
 	defer messages.Put(m)
 	pkt := l.pack(m, tx.out.to)

@@ -35,7 +35,7 @@ func (t *endingTable) add(p *Proxy, d *Dialog) {
 		p.note(faultTableFull, d.side, nil)
 		return
 	}
-	timer := p.after(transactionLife*p.opts.T1, func() { p.advance(d, true) })
+	timer := p.after(transactionLife*p.opts.T1, func() { p.continueHangUp(d, true) })
 	t.byCallID[d.callID] = append(t.byCallID[d.callID], &ending{dialog: d, timer: timer})
 	t.size.Add(1)
 }
@@ -98,6 +98,6 @@ func (p *Proxy) pursueHangUps(m *Message) {
 	p.endings.mu.Unlock()
 	for _, e := range list {
 		e.dialog.Observe(m)
-		p.advance(e.dialog, false)
+		p.continueHangUp(e.dialog, false)
 	}
 }

@@ -40,7 +40,7 @@ func (l *listener) reroute(pkt packet, err error) (packet, bool) {
 	if !pkt.isRequest() || pkt.pinned || !pkt.way.addr.IsValid() {
 		return packet{}, false
 	}
-	if pkt.way.unasked { // RFC 3261 section 18.1.1
+	if pkt.way.optionalTCP { // RFC 3261 section 18.1.1
 		l.udpOnly.add(pkt.way.addr)
 		pkt.way = way{transport: udp, addr: pkt.way.addr, attempt: pkt.attempt}
 		return pkt, true
@@ -51,7 +51,8 @@ func (l *listener) reroute(pkt packet, err error) (packet, bool) {
 	if next, ok := l.nextAddress(pkt, notDelivered); ok {
 		return next, true
 	}
-	if pkt.to.isName() && pkt.to.anyTransport && pkt.to.transport == tcp && pkt.way.transport == tcp && pkt.attempt == 0 {
+	inheritedTCP := pkt.to.anyTransport && pkt.to.transport == tcp && pkt.way.transport == tcp
+	if inheritedTCP && pkt.to.isName() && pkt.attempt == 0 {
 		// TCP was tried only because the request came by it, and the name may have other records for UDP.
 		pkt.to.transport, pkt.refusedTCP, pkt.tried, pkt.way = udp, true, nil, way{}
 		return pkt, true
@@ -192,7 +193,7 @@ func (tx *transaction) leaveSilentAddress() (then followUp, left bool) {
 	case found && !tx.cancelled:
 		tx.proxy.note(faultTimeout, l.side, nil)
 		return tx.transmit(next), true
-	case tx.invite && (tx.cancelled || !tx.isInDialog()):
+	case tx.invite && tx.cancelled, tx.invite && !tx.isInDialog():
 		return tx.timeOut(), true
 	}
 	return nil, false
@@ -242,7 +243,7 @@ func (tx *transaction) absorbLateResponse(m *Message) (then followUp, absorbed b
 			continue
 		}
 		if m.isProvisional() {
-			tx.sendBeside("CANCEL", "", w)
+			tx.sendCompanion("CANCEL", "", w)
 		} else {
 			tx.sendAck(m, w)
 		}

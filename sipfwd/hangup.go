@@ -34,7 +34,7 @@ func (p *Proxy) HangUp(d *Dialog) {
 			return tx.cancel(hangUpReason)
 		})
 	}
-	p.advance(d, false)
+	p.continueHangUp(d, false)
 }
 
 // refuseCaller gives an unanswered INVITE 500. Its transaction, which is made anew if there is none, then cancels the
@@ -89,9 +89,9 @@ func (p *Proxy) refuseCaller(d *Dialog) {
 	})
 }
 
-// advance sends what is due for a call that is being hung up. A CANCEL waits for a provisional response (RFC 3261
+// continueHangUp sends what is due for a call that is being hung up. A CANCEL waits for a provisional response (RFC 3261
 // section 9.1). The BYEs wait for the ACK, which shows that the caller has the answer, unless overdue is set.
-func (p *Proxy) advance(d *Dialog, overdue bool) {
+func (p *Proxy) continueHangUp(d *Dialog, overdue bool) {
 	d.mu.Lock()
 	state, caller, callee, invite := d.state, d.caller, d.callee, d.invite
 	cancel := state == early && !d.cancelled && invite != nil

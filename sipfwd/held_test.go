@@ -312,7 +312,7 @@ func TestALastCopyLeavesInTimeToBeAnswered(t *testing.T) {
 	for first := tx.way.Load().since; r.Stats().Undelivered > 0; {
 		tx.step(func() followUp {
 			now, before := tx.due, tx.repeatAt
-			then := tx.chase(now)
+			then := tx.repeatOrGiveUp(now)
 			if tx.state == sent && tx.repeatAt != before {
 				copies = append(copies, now.Sub(first).Round(time.Minute)/time.Minute)
 			}

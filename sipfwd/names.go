@@ -139,7 +139,7 @@ func (c *nameCache) hasSeveral(to hop) bool {
 }
 
 // choose picks among the addresses that the request has not tried. One that is being avoided is a last resort, and only
-// for a request that has not yet spent its caller's patience on a silent one.
+// for a request that has not yet waited for a silent address: a second wait would outlast its caller's timers.
 func (e *nameEntry) choose(pkt *packet, now time.Time) (target, bool) {
 	untried := func(t target) bool {
 		if pkt.refusedTCP && t.transport == tcp {

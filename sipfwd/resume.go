@@ -150,7 +150,7 @@ func (p *Proxy) carryOn() {
 	}
 	for _, d := range p.restored.endings {
 		p.endings.add(p, d)
-		p.advance(d, false)
+		p.continueHangUp(d, false)
 	}
 	p.restored = restored{}
 	for _, s := range streams {

@@ -44,7 +44,7 @@ func (w *way) fields(c *record.Codec) {
 	record.Enum(c, 1, &w.transport, tlsTCP)
 	record.AddrPort(c, 2, &w.addr)
 	record.Int(c, 3, &w.attempt)
-	record.Bool(c, 4, &w.unasked)
+	record.Bool(c, 4, &w.optionalTCP)
 	record.Bool(c, 5, &w.forSize)
 }
 
@@ -89,7 +89,7 @@ func (tx *transaction) fields(c *record.Codec) {
 	record.Bool(c, 12, &tx.onOurRoute)
 	record.Text(c, 13, &tx.token)
 	record.Bool(c, 14, &tx.sentTrying)
-	record.Bool(c, 15, &tx.patient)
+	record.Bool(c, 15, &tx.ignoresSilence)
 	record.Bool(c, 16, &tx.earlyDialog)
 	record.Bool(c, 17, &tx.cancelled)
 	record.Bool(c, 18, &tx.sentCancel)

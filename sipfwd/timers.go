@@ -37,7 +37,7 @@ func (tx *transaction) expire() followUp {
 		tx.proxy.note(faultHoldExpired, tx.from.side, nil)
 		return tx.release(nil)
 	case tx.state == sent:
-		return tx.chase(now)
+		return tx.repeatOrGiveUp(now)
 	case tx.state == completed && now.Before(tx.deadline):
 		tx.backOff(now)
 		tx.wakeAt(earlier(tx.repeatAt, tx.deadline), now)
@@ -50,8 +50,8 @@ func (tx *transaction) expire() followUp {
 	return nil
 }
 
-// chase repeats a request that has had no response, or gives up on its address.
-func (tx *transaction) chase(now time.Time) followUp {
+// repeatOrGiveUp repeats a request that has had no response, or gives up on its address.
+func (tx *transaction) repeatOrGiveUp(now time.Time) followUp {
 	t1 := tx.proxy.opts.T1
 	if !now.Before(tx.deadline) {
 		return tx.timeOut()
@@ -65,14 +65,14 @@ func (tx *transaction) chase(now time.Time) followUp {
 		return nil
 	}
 	silentAt := later(used.since.Add(tx.silenceLimit()), tx.graceEnds)
-	if used.unasked && s != nil && s.isDialling() && !now.Before(earlier(used.since.Add(unaskedTCPWait*t1), silentAt)) {
+	if used.optionalTCP && s != nil && s.isDialling() && !now.Before(earlier(used.since.Add(optionalTCPWait*t1), silentAt)) {
 		return tx.undelivered(tx.packet(), errNoConnection)
 	}
-	if !tx.patient && !now.Before(silentAt) {
+	if !tx.ignoresSilence && !now.Before(silentAt) {
 		if then, left := tx.leaveSilentAddress(); left {
 			return then
 		}
-		tx.patient = true
+		tx.ignoresSilence = true
 	}
 	repeat := !now.Before(tx.repeatAt)
 	if repeat {
@@ -84,7 +84,7 @@ func (tx *transaction) chase(now time.Time) followUp {
 		}
 	}
 	next := earlier(tx.repeatAt, tx.deadline)
-	if !tx.patient {
+	if !tx.ignoresSilence {
 		next = earlier(next, silentAt)
 	}
 	tx.wakeAt(next, now)

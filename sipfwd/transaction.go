@@ -25,7 +25,7 @@ const (
 	transactionLife  = 64 // timers B, F, H and J
 	strayLife        = 10 // timer I
 	unansweredTrying = 7  // when timer E has reached T2
-	unaskedTCPWait   = 2  // for a connection that UDP can replace: long enough for one lost SYN
+	optionalTCPWait  = 2  // for a connection that UDP can replace: long enough for one lost SYN
 )
 
 // transaction is the state of a request whose delivery the proxy has taken over. Most requests have none.
@@ -58,11 +58,11 @@ type transaction struct {
 	response []byte   // the last that went upstream
 	out      packet   // without its bytes; has a transport once the request has been sent
 
-	onOurRoute  bool
-	token       string
-	sentTrying  bool
-	patient     bool // silence no longer counts: the address has responded, or there is no other
-	earlyDialog bool
+	onOurRoute     bool
+	token          string
+	sentTrying     bool
+	ignoresSilence bool // silence no longer counts: the address has responded, or there is no other
+	earlyDialog    bool
 
 	cancelled    bool // a CANCEL has come. Ours waits for the first provisional response (RFC 3261 section 9.1)
 	sentCancel   bool
@@ -161,7 +161,7 @@ func (tx *transaction) launch(pkt packet) (listed bool) {
 func (tx *transaction) transmit(pkt packet) followUp {
 	tx.setState(sent)
 	tx.out = pkt.clone()
-	tx.request, tx.out.wire, tx.out.tx, tx.patient = tx.out.wire, nil, tx, false
+	tx.request, tx.out.wire, tx.out.tx, tx.ignoresSilence = tx.out.wire, nil, tx, false
 	tx.way.Store(nil)
 	tx.stream.Store(nil)
 	tx.startRepeating()

@@ -22,9 +22,9 @@ type way struct {
 	addr      netip.AddrPort
 	// attempt counts the addresses that may have had the request before. Each attempt has a branch of its own (RFC 3263
 	// section 4.3), which tells their responses apart.
-	attempt uint8
-	unasked bool // TCP that neither a URI nor DNS asked for, so UDP may take its place
-	forSize bool // TCP for this request only, since it is large
+	attempt     uint8
+	optionalTCP bool // TCP that neither a URI nor DNS asked for, so UDP may take its place
+	forSize     bool // TCP for this request only, since it is large
 }
 
 // pack serialises a request that has our Via.
@@ -63,7 +63,7 @@ func (l *listener) wayTo(t target, pkt *packet) way {
 	case pkt.refusedTCP || l.udpOnly.has(t.addr):
 		w.transport, w.forSize = udp, false
 	default:
-		w.transport, w.unasked = tcp, true
+		w.transport, w.optionalTCP = tcp, true
 	}
 	return w
 }

@@ -16,7 +16,7 @@ type aarTiming struct {
 	late     int  // AARs that came after Rules.AARWait, since the last such call
 }
 
-// timeAAR hears the first AAR with audio of a call.
+// timeAAR learns from a call's first AAR with audio how long after the INVITE the P-CSCF sends it.
 func (m *Machine) timeAAR(c *call) {
 	if c.phase == awaitingInvite || c.key.terminating || c.pcscfAsked {
 		return

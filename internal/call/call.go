@@ -62,7 +62,7 @@ type call struct {
 	// What the initial INVITE left with. Its retransmissions carry the same.
 	inviteLocation radio.Location
 	inviteFellBack bool
-	leftFor        Reason
+	releaseReason  Reason
 	carrier        Carrier
 	heldPRACK      prackState
 
@@ -133,7 +133,7 @@ func (m *Machine) stopClosing(c *call) {
 func (c *call) summary() Summary {
 	s := Summary{
 		CallID: c.key.callID, Subscriber: c.ue.subscriber(), Terminating: c.key.terminating, Emergency: c.emergency,
-		Optimised: !c.outsideRollout, Type: c.place.callType(), Status: c.status, Reason: c.leftFor,
+		Optimised: !c.outsideRollout, Type: c.place.callType(), Status: c.status, Reason: c.releaseReason,
 		Carrier: c.carrier,
 	}
 	if c.believes() {

@@ -11,9 +11,9 @@ import (
 // margin than this.
 const expirySlack = 10 * time.Second
 
-// essence is what a message or a report can change in a call, and a crash must not undo. About half of all steps leave it
+// durableState is what a message or a report can change in a call, and a crash must not undo. About half of all steps leave it
 // as it was, and cost no writing. What only metrics need is left out, and goes with the next record.
-type essence struct {
+type durableState struct {
 	actions          int // of the Machine so far: a step that acts has changed something
 	phase            phase
 	place            place
@@ -29,11 +29,11 @@ type essence struct {
 	pcscfAnswered    bool
 }
 
-func (m *Machine) essenceOf(c *call) (e essence) {
+func (m *Machine) durableStateOf(c *call) (e durableState) {
 	if !m.journal.On() {
 		return e
 	}
-	e = essence{
+	e = durableState{
 		actions: len(m.out.Actions), phase: c.phase, place: c.place, responded: c.responded, cancelled: c.cancelled,
 		inviteFailed: c.inviteFailed, failedCSeq: c.failedCSeq, lifetime: c.lifetime, heldPRACK: c.heldPRACK,
 		noLocationReason: c.noLocationReason, pcscfAnswered: c.own != nil && c.own.pcscfAnswered, progressed: c.progressed,
@@ -51,8 +51,8 @@ func (m *Machine) essenceOf(c *call) (e essence) {
 }
 
 // scheduleIfChanged is schedule for a step that often changes nothing. before is from the start of that step.
-func (m *Machine) scheduleIfChanged(c *call, before *essence) {
-	if m.essenceOf(c) != *before || c.expires.since(c.savedExpires) > expirySlack {
+func (m *Machine) scheduleIfChanged(c *call, before *durableState) {
+	if m.durableStateOf(c) != *before || c.expires.since(c.savedExpires) > expirySlack {
 		m.markChanged(c)
 	}
 	m.setTimer(c)

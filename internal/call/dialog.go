@@ -30,7 +30,7 @@ func (m *Machine) SIP(now Instant, msg *Message) Decision {
 	c, calleeTag := m.callOf(msg)
 	switch {
 	case c != nil:
-		before := m.essenceOf(c)
+		before := m.durableStateOf(c)
 		d = m.within(c, msg, calleeTag)
 		m.scheduleIfChanged(c, &before)
 		return d

@@ -84,7 +84,9 @@ func (m *Machine) reconsider(c *call) {
 func (m *Machine) release(c *call, reason Reason) {
 	invite := c.phase == held
 	d := m.unhold(c, reason)
-	if invite { // the proxy keeps the next hop's 100 to itself, and gives a final response if none comes
+	// The next hop's 100 Trying will not reach the rules, so it cannot extend the deadline. The long one is safe: the
+	// proxy gives a final response itself if none comes.
+	if invite {
 		c.expires = m.secondAfter(ringWait)
 	}
 	m.act(Action{Kind: Release, Call: c.id, Stamp: d.Stamp, Token: d.Token})
@@ -128,7 +130,7 @@ func (m *Machine) releaseAll(reason Reason) {
 // leave fixes what the initial INVITE carries.
 func (m *Machine) leave(c *call, reason Reason) {
 	m.note(c, Note{Kind: Released, Reason: reason, Held: c.phase == held, Elapsed: m.now.since(c.invitedAt)})
-	c.phase, c.leftFor, c.leftAt, c.expires = proceeding, reason, m.now, m.secondAfter(responseWait)
+	c.phase, c.releaseReason, c.leftAt, c.expires = proceeding, reason, m.now, m.secondAfter(responseWait)
 	if c.believes() {
 		c.inviteLocation, c.inviteFellBack = c.place.location, c.place.fellBack()
 	}

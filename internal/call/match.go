@@ -88,12 +88,12 @@ func weigh(leg, session *identity, terminating, beforeCallee bool) evidence {
 	e := evidence{
 		icid: compareText(leg.icid, session.icid), address: leg.compareAddress(session), subscriber: leg.compareSubscriber(session),
 	}
-	onlyTheCallers := beforeCallee && e.icid == agrees // no callee has heard of the ICID yet
+	mustBeCallers := beforeCallee && e.icid == agrees // no callee has heard of the ICID yet
 	switch {
 	case e.address == differs: // a mere Contact may be an SBC's second address
-		e.otherUE = leg.certainty == certain || !onlyTheCallers
+		e.otherUE = leg.certainty == certain || !mustBeCallers
 	case e.address == silent:
-		e.otherUE = session.ofCallee && !terminating && !onlyTheCallers
+		e.otherUE = session.ofCallee && !terminating && !mustBeCallers
 	case e.subscriber != differs:
 		e.sameUE = true
 	case leg.certainty != notTheUEs, leg.inferred:

@@ -9,9 +9,9 @@ import (
 // a three-digit MNC in different places, so that 410 is read as 041 or 104. A two-digit MNC is the same in both.
 func otherOrders(p radio.PLMN) [2]radio.PLMN {
 	mnc := p.MNC()
-	left, _ := radio.NewPLMN(p.MCC(), mnc%100*10+mnc/100, 3)
-	right, _ := radio.NewPLMN(p.MCC(), mnc%10*100+mnc/10, 3)
-	return [2]radio.PLMN{left, right}
+	rotatedLeft, _ := radio.NewPLMN(p.MCC(), mnc%100*10+mnc/100, 3)
+	rotatedRight, _ := radio.NewPLMN(p.MCC(), mnc%10*100+mnc/10, 3)
+	return [2]radio.PLMN{rotatedLeft, rotatedRight}
 }
 
 // withMNCInOrder returns a reported location with the PLMN that the UE or the cell map shows to be meant.
@@ -35,7 +35,8 @@ func (m *Machine) withMNCInOrder(c *call, reported radio.Location, ue cellKey) r
 	return reported
 }
 
-// isMeant is careful because both readings can be real networks, as 310-120 and 310-012 are.
+// isMeant reports whether the UE's cell or the map shows that the reordered location is the true one. It needs such
+// evidence because both readings can be real networks, as 310-120 and 310-012 are.
 func (m *Machine) isMeant(meant, reported radio.Location, ue cellKey) bool {
 	mapHas := func(l radio.Location) bool { return m.rules.MapHas != nil && m.rules.MapHas(l) }
 	switch {

@@ -14,18 +14,18 @@ type place struct {
 	location         radio.Location
 	locatedAt        int64     // the PCF's time for it, in Unix seconds, or zero
 	atRelease        bool      // location came in an STA
-	rat              radio.RAT // the latest word, which can be ahead of location
+	rat              radio.RAT // the latest access that was reported, which can be newer than location
 	firstRAT         radio.RAT
 	nrCell           cellKey    // the last NR cell
 	pastCells        [4]cellKey // the cells that the PCF or the P-CSCF has named, newest first
 	fallbackReported bool
 	earlyLTECell     bool // an LTE location came before the answer
 	earlyLTERAT      bool // RAT-Type said E-UTRAN before the answer
-	// lteInDoubt is set while only RAT-Type speaks for E-UTRAN, and the UE or the NR cell speaks against it. Some PCRFs
-	// write E-UTRAN in every AAA.
+	// lteInDoubt is set while RAT-Type is the only sign of E-UTRAN, and the UE's header or the reported cell still says NR.
+	// Some PCRFs write E-UTRAN in every AAA.
 	lteInDoubt bool
 
-	// What the UE's messages have said.
+	// What the UE's messages have said. A claim is the access type in their P-Access-Network-Info.
 	firstClaim, claim radio.RAT
 	earlyClaimOfLTE   bool    // before the answer
 	ueCell            cellKey // in the UE's own latest value
@@ -160,7 +160,7 @@ func (p *place) closeDoubt(isAnswered bool) {
 	}
 }
 
-// fits reports whether the UE's word agrees with the network's location, as far as both go.
+// fits reports whether the UE's location agrees with the network's, in the parts that both have.
 func (p *place) fits(ue radio.Location) bool {
 	switch {
 	case ue.RAT != p.location.RAT:
@@ -229,7 +229,7 @@ func (p *place) hearPCF(r *policy.Report, isAnswered bool) {
 	}
 }
 
-// firstAccess is the access on which the call began, given the network's first word or first location.
+// firstAccess is the access on which the call began, given the network's first RAT-Type or first location.
 func firstAccess(sofar radio.RAT, r *policy.Report) radio.RAT {
 	switch {
 	case sofar == radio.NR:
@@ -275,7 +275,7 @@ func (p *place) locate(l radio.Location) {
 	p.noteCell(keyOf(l))
 }
 
-// callType takes the UE's word where the network gave none, so that calls without reports can be compared with the rest.
+// callType uses the UE's claim where the network reported nothing, so that calls without reports can be compared with the rest.
 func (p *place) callType() Type {
 	switch {
 	case p.fellBack(), p.beganOnNR() && p.earlyClaimOfLTE:

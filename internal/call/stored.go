@@ -105,7 +105,7 @@ func (c *call) sessionFields(codec *record.Codec) {
 func (c *call) holdFields(codec *record.Codec) {
 	locationFields(codec, 1, &c.inviteLocation)
 	record.Bool(codec, 3, &c.inviteFellBack)
-	record.Enum(codec, 4, &c.leftFor, ReasonCount-1)
+	record.Enum(codec, 4, &c.releaseReason, ReasonCount-1)
 	record.Enum(codec, 5, &c.carrier, ByOtherRequest)
 	record.Enum(codec, 6, &c.heldPRACK, prackGone)
 }

@@ -51,7 +51,8 @@ func (m *Machine) Authorizing(now Instant, a *policy.Authorization) policy.Subsc
 	return ask
 }
 
-// subscription is what a session's first AAR asks for. Unknown access means subscribe.
+// subscription is what a session's first AAR asks for. A UE whose access is unknown may be on NR, so its AAR asks for
+// EPS_FALLBACK too.
 func (m *Machine) subscription(c *call) policy.Subscription {
 	rat := c.place.firstClaim
 	if rat == radio.UnknownRAT {
@@ -146,7 +147,7 @@ func (m *Machine) Reported(now Instant, r *policy.Report) {
 	if c == nil {
 		return
 	}
-	before := m.essenceOf(c)
+	before := m.durableStateOf(c)
 	defer m.scheduleIfChanged(c, &before)
 	report := *r
 	report.Location, r = m.withMNCInOrder(c, r.Location, c.place.ueCell), &report
@@ -181,7 +182,8 @@ func (m *Machine) Reported(now Instant, r *policy.Report) {
 	}
 	m.reconsider(c)
 	m.askAgain(c, r, knewOfFallback)
-	if wanted && c.place.hasLTECell() && c.place.fellBack() && c.leftFor != 0 && !c.outsideRollout {
+	lteCellJustCame := wanted && c.place.hasLTECell()
+	if lteCellJustCame && c.place.fellBack() && c.releaseReason != 0 && !c.outsideRollout {
 		m.note(c, Note{Kind: Saved, Elapsed: now.since(c.leftAt)})
 	}
 }

@@ -8,9 +8,8 @@ import (
 	"os"
 	"slices"
 
-	"epsfb/sipfwd"
-
 	"epsfb/rx"
+	"epsfb/sipfwd"
 )
 
 // readAllow reads the allow key of a listener. An empty result means loopback only.

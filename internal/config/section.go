@@ -34,13 +34,13 @@ func optional[T any](s *section, key string, to *T, parse func(string) (T, error
 	return ok && scalar(s.doc, s.name(key), e.line, e.value, to, parse)
 }
 
-// required is optional for a key without a default.
+// required reads a key as optional does, and makes its absence a fault.
 func required[T any](s *section, key string, to *T, parse func(string) (T, error)) bool {
 	s.require(key)
 	return optional(s, key, to, parse)
 }
 
-// values is optional for a list of plain values. One value without a list counts as a list of one.
+// values reads a list of plain values as optional reads one. One value without a list counts as a list of one.
 func values[T any](s *section, key string, to *[]T, parse func(string) (T, error)) bool {
 	e, ok := s.take(key)
 	if !ok {
@@ -64,7 +64,7 @@ func itemsOf(n *yaml.Node) []*yaml.Node {
 	return []*yaml.Node{n}
 }
 
-// scalar hands parse the text as written, so that YAML's guesses cannot turn 025 into a number or no into false.
+// scalar gives the text to parse as it was written, so that YAML's guesses cannot turn 025 into a number or no into false.
 func scalar[T any](d *document, name string, line int, n *yaml.Node, to *T, parse func(string) (T, error)) bool {
 	switch {
 	case isNull(n):
@@ -128,7 +128,7 @@ func (s *section) list(key string, read func(item *section)) {
 	}
 }
 
-// requiredList is list for one that needs an item.
+// requiredList reads a list that must have at least one item.
 func (s *section) requiredList(key string, read func(item *section)) {
 	if e, _ := s.take(key); s.require(key) && isEmptyList(e.value) {
 		s.fault(key, "needs at least one item")
@@ -150,7 +150,7 @@ func (s *section) fault(key, format string, args ...any) {
 	s.doc.fault(s.lineOf(key), s.name(key), format, args...)
 }
 
-// warn is fault for a setting that works.
+// warn notes a setting that works, but is probably not meant. It takes the same keys as fault.
 func (s *section) warn(key, format string, args ...any) {
 	s.doc.warnings = append(s.doc.warnings, remark{s.lineOf(key), s.name(key), fmt.Sprintf(format, args...)})
 }
@@ -234,7 +234,7 @@ func (s *section) collect(n *yaml.Node, visited map[*yaml.Node]bool) {
 	}
 }
 
-// reportUnknownAndMissingKeys makes one fault of a misspelt key, not one of each kind.
+// reportUnknownAndMissingKeys reports a misspelt key once, and not both as unknown and as missing.
 func (s *section) reportUnknownAndMissingKeys() {
 	for _, e := range s.entries {
 		if slices.Contains(s.asked, e.key) {

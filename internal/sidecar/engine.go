@@ -47,17 +47,17 @@ type engine struct {
 	timerDue call.Instant // zero if the timer is not running
 	stopped  bool
 
-	routes         map[call.ID]route
-	unheard        map[call.ID]struct{} // the calls with a dialog whose INVITE has had no response
-	restoredRoutes []call.ID            // until all is awake
-	storedRoute    storedRoute          // working memory
+	routes           map[call.ID]route
+	awaitingResponse map[call.ID]struct{} // the calls with a dialog whose INVITE has had no response
+	restoredRoutes   []call.ID            // until all is awake
+	storedRoute      storedRoute          // working memory
 }
 
 func newEngine(s *Sidecar, cfg config.Config, journal *state.Journal) *engine {
 	e := &engine{
 		Sidecar: s, settings: settingsOf(cfg, s.cells), ownRx: s.agent,
 		held: map[call.ID]*sipfwd.Held{}, leaving: map[call.ID]sipAction{}, rxQueues: map[call.ID][]call.Action{},
-		routes: map[call.ID]route{}, unheard: map[call.ID]struct{}{},
+		routes: map[call.ID]route{}, awaitingResponse: map[call.ID]struct{}{},
 		journal: journal, epoch: journal.Epoch(),
 	}
 	e.machine = call.Resume(rulesOf(cfg, s.cells), journal, e.now())

@@ -50,7 +50,8 @@ func (e *engine) assign(out *output, a *call.Action) {
 	case call.Forget:
 		e.dropRoute(a.Call)
 	case call.Authorize, call.Terminate, call.TerminateOrphan:
-		if queue, beingSent := e.rxQueues[a.Call]; beingSent && a.Call != 0 {
+		ofCall := a.Call != 0 // the STR for an earlier process's session has no call, and so no order
+		if queue, beingSent := e.rxQueues[a.Call]; beingSent && ofCall {
 			e.rxQueues[a.Call] = append(queue, *a)
 			return
 		}

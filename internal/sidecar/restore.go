@@ -11,8 +11,12 @@ import (
 	"epsfb/sipfwd"
 )
 
-// batch is how many calls are saved or restored while messages wait for a lock.
-const batch = 128
+const (
+	// callsPerStep is how many calls are saved or restored while messages wait for a lock.
+	callsPerStep = 128
+	// restorePause lets the messages that have waited for this process go ahead of the restoring.
+	restorePause = 200 * time.Microsecond
+)
 
 // saveAll fills a journal that has just been turned on.
 func (s *Sidecar) saveAll() {
@@ -21,14 +25,14 @@ func (s *Sidecar) saveAll() {
 	}
 	e := s.engine
 	for more := true; more; runtime.Gosched() {
-		e.do(func(m *call.Machine, _ call.Instant) { more = m.SaveSome(batch) })
+		e.do(func(m *call.Machine, _ call.Instant) { more = m.SaveSome(callsPerStep) })
 	}
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	saved := 0
 	for id := range e.routes {
 		e.setRoute(id, e.routes[id])
-		if saved++; saved%batch == 0 {
+		if saved++; saved%callsPerStep == 0 {
 			e.mu.Unlock()
 			runtime.Gosched()
 			e.mu.Lock()
@@ -43,8 +47,8 @@ func (s *Sidecar) wakeAll(ctx context.Context) bool {
 		wakers = append(wakers, part.WakeSome)
 	}
 	for _, wakeSome := range wakers {
-		for wakeSome(batch) {
-			if !pause(ctx, 200*time.Microsecond) { // the messages that have waited for this process come first
+		for wakeSome(callsPerStep) {
+			if !pause(ctx, restorePause) {
 				return false
 			}
 		}
@@ -64,11 +68,11 @@ func (e *engine) wakeSome(n int) (more bool) {
 	return more
 }
 
-// dropUnclaimed ends the sessions and frees the routes that no call knows of. A crash can fall between the record of a call
-// and these.
+// dropUnclaimed ends the sessions and frees the routes that no call knows of. They are left over if a crash
+// came after their records were written, and before that of their call.
 func (s *Sidecar) dropUnclaimed() {
 	e := s.engine
-	for sessions := range slices.Chunk(s.rxPart.Inherited(), batch) {
+	for sessions := range slices.Chunk(s.rxPart.Inherited(), callsPerStep) {
 		e.do(func(m *call.Machine, _ call.Instant) { sessions = slices.DeleteFunc(sessions, m.Knows) })
 		for _, id := range sessions {
 			s.agent.Terminate(id)
@@ -76,7 +80,7 @@ func (s *Sidecar) dropUnclaimed() {
 	}
 	var restored []call.ID
 	e.do(func(*call.Machine, call.Instant) { restored, e.restoredRoutes = e.restoredRoutes, nil })
-	for ids := range slices.Chunk(restored, batch) {
+	for ids := range slices.Chunk(restored, callsPerStep) {
 		e.do(func(m *call.Machine, _ call.Instant) {
 			for _, id := range ids {
 				if !m.Remembers(id) {
@@ -87,12 +91,13 @@ func (s *Sidecar) dropUnclaimed() {
 	}
 }
 
+// After a crash, the P-CSCF is asked with OPTIONS whether each restored call still exists: askAtOnce calls in each askPeriod.
 const (
 	askPeriod = 10 * time.Millisecond
 	askAtOnce = 20
 	// The P-CSCF goes on sending around the sidecar until it has noticed its return, so each call is asked twice.
 	askAgainAfter = 30 * time.Second
-	askPatience   = 4 * time.Second
+	askPatience   = 4 * time.Second // for the responses to the second round
 )
 
 // findVanished ends the calls whose BYE went around while no process ran. It reports whether it got to the end.

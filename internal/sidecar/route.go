@@ -82,7 +82,7 @@ func (e *engine) dropRoute(id call.ID) {
 	slot := e.routeOf(id).slot
 	e.journal.Drop(&slot)
 	delete(e.routes, id)
-	delete(e.unheard, id)
+	delete(e.awaitingResponse, id)
 }
 
 // trackDialog keeps what epsfb needs to end a call itself.
@@ -93,13 +93,13 @@ func (e *engine) trackDialog(m *sipfwd.Message, d call.Decision) {
 	r := e.routeOf(d.Call)
 	switch {
 	case d.Began:
-		r.dialog, e.unheard[d.Call] = m.Dialog(), struct{}{}
+		r.dialog, e.awaitingResponse[d.Call] = m.Dialog(), struct{}{}
 	case r.dialog == nil:
 		return
 	default:
 		r.dialog.Observe(m)
 		if m.Status() != 0 {
-			delete(e.unheard, d.Call)
+			delete(e.awaitingResponse, d.Call)
 		}
 	}
 	e.setRoute(d.Call, r)
@@ -107,7 +107,7 @@ func (e *engine) trackDialog(m *sipfwd.Message, d call.Decision) {
 
 // saveUnheard brings up to date the dialogs that the proxy has changed by sending their INVITE.
 func (e *engine) saveUnheard() {
-	for id := range e.unheard {
+	for id := range e.awaitingResponse {
 		e.setRoute(id, e.routes[id])
 	}
 }

@@ -34,7 +34,8 @@ func (h sipHandler) Handle(m *sipfwd.Message) {
 	s := takeScratch()
 	defer scratches.Put(s)
 	h.read(m, s)
-	mayOvertake := s.msg.FromUE && s.msg.Status == 0 && s.msg.ToTag != "" && !m.Local() // a PRACK that is being released
+	// A request of the UE inside a dialog could overtake a PRACK that another goroutine is releasing.
+	mayOvertake := s.msg.FromUE && s.msg.Status == 0 && s.msg.ToTag != "" && !m.Local()
 	var d call.Decision
 	var uri string
 	h.do(func(machine *call.Machine, now call.Instant) {
