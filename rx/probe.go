@@ -59,7 +59,7 @@ func (a *Agent) forwardAfterProbe(x *exchange, want Probe) {
 			return
 		}
 		if p = a.probing.live[want.Session]; p == nil {
-			p = a.newProbe(want.Session, x)
+			p = a.newProbe(want.Session, x, urgent)
 			if isNew = p != nil; !isNew {
 				x.session.unprobedAt = a.now()
 			}
@@ -120,9 +120,9 @@ func (a *Agent) probeAlone(id SessionID, req *Request) {
 }
 
 // newProbe returns nil if the peer that x will go to gets no probe now. Like openProbe it is called with Agent.mu held.
-func (a *Agent) newProbe(id SessionID, x *exchange) *probe {
+func (a *Agent) newProbe(id SessionID, x *exchange, urgent bool) *probe {
 	to := a.peerFor(x)
-	if to == nil || !a.probing.recordOf(to).admits(a.now()) {
+	if to == nil || !a.probing.recordOf(to).admits(a.now(), urgent) {
 		return nil
 	}
 	p := a.openProbe(id, x.session.emergency)

@@ -339,13 +339,30 @@ func TestProbeOfACallThatIsRefusedAtOnceSaysNothingOfThePCF(t *testing.T) {
 	r.wantOutcome("s", policy.ProbeAbandoned)
 }
 
-func TestProbesPauseWhileOrdinaryReportsArePromptAndResumeWhenOneIsLate(t *testing.T) {
-	r := newProbeRig(t)
-	r.agent.locked(func() {
+// pauseAfter ends enough probes in one way to pause them, with no trial due during the test.
+func pauseAfter(a *Agent, outcome policy.ProbeEvent) {
+	a.locked(func() {
 		for range maxNeedless {
-			r.agent.countProbe(&probe{peer: r.agent.peers[0]}, policy.ProbeNoGain, 0, r.agent.now())
+			a.countProbe(&probe{peer: a.peers[0]}, outcome, 0, a.now()+time.Hour)
 		}
 	})
+}
+
+func TestEmergencyCallKeepsItsProbeInAPauseUnlessProbesFail(t *testing.T) {
+	for outcome, probed := range map[policy.ProbeEvent]bool{policy.ProbeNoGain: true, policy.ProbeRefused: false} {
+		r := newProbeRig(t)
+		pauseAfter(r.agent, outcome)
+		r.pcscf.send(aar("s", audio, vendorAVP(525, []byte("sos"))))
+		if probed {
+			r.wantAAR(probeOf("s"))
+		}
+		r.wantAAR("s")
+	}
+}
+
+func TestProbesPauseWhileOrdinaryReportsArePromptAndResumeWhenOneIsLate(t *testing.T) {
+	r := newProbeRig(t)
+	pauseAfter(r.agent, policy.ProbeNoGain)
 	for _, took := range []time.Duration{-time.Minute, time.Minute} {
 		s := fmt.Sprint("s", took)
 		r.pcscf.send(aar(s, audio))

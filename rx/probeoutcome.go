@@ -69,8 +69,9 @@ type probeRecord struct {
 func (r *probeRecord) paused() bool { return r.fruitless >= maxFruitless || r.needless >= maxNeedless }
 
 // admits reports whether a probe may be sent now, and takes the turn if that is a trial.
-func (r *probeRecord) admits(now time.Duration) bool {
-	if !r.paused() {
+// An urgent call keeps its probe as long as probes work: it does not wait for one, and it may be the first to fall back.
+func (r *probeRecord) admits(now time.Duration, urgent bool) bool {
+	if !r.paused() || urgent && r.fruitless < maxFruitless {
 		return true
 	}
 	if now < r.nextTrial {
