@@ -50,9 +50,7 @@ func (e *engine) read(m *sipfwd.Message, s *scratch) {
 func (e *engine) readService(m *sipfwd.Message, msg *call.Message) {
 	// The core grants priority in a response. The P-CSCF checks a UE's claim only in its initial request.
 	if msg.Opens() || !msg.FromUE {
-		for line := range m.Headers("Resource-Priority") {
-			msg.ReadPriority(line)
-		}
+		readPriority(m, msg)
 	}
 	if len(m.Body()) == 0 || media.IsEarlySession(m.Header("Content-Disposition")) {
 		return
@@ -63,12 +61,21 @@ func (e *engine) readService(m *sipfwd.Message, msg *call.Message) {
 	}
 }
 
+func readPriority(m *sipfwd.Message, msg *call.Message) {
+	for line := range m.Headers("Resource-Priority") {
+		msg.ReadPriority(line)
+	}
+}
+
 func (e *engine) readInvite(m *sipfwd.Message, msg *call.Message) {
 	if msg.FromUE {
 		class := e.plan.Classify(m.RequestURI())
 		msg.Emergency, msg.ServiceURN, msg.NeedsNoLocation = class.Emergency, class.ServiceURN, !class.NeedsLocation && !e.holdAll
 		if class.Emergency {
 			m.MarkEmergency()
+		}
+		if e.probe && !e.client { // the P-CSCF's AAR may not show the priority, and must not wait for a probe
+			readPriority(m, msg)
 		}
 	} else if e.accessHop != "" && m.Header("Route") == "" {
 		uri, isURI := sipmsg.ParseURI(e.accessHop)

@@ -192,6 +192,17 @@ func TestRefusedProbeNeitherReleasesTheINVITENorReachesThePCSCF(t *testing.T) {
 	})
 }
 
+func TestAAROfAnINVITEWithPriorityDoesNotWaitForTheProbe(t *testing.T) {
+	withEachProbeForm(t, setup{}, func(t *testing.T, c *call, form string) {
+		c.invite.Add("Resource-Priority", "wps.1")
+		c.inviteIsHeld()
+		c.af.Request(rxwire.AA, c.session(), identity("pcf"), c.address(), c.icid(), rxwire.Voice())
+		c.af.Request(rxwire.AA, c.session()+";other", identity("pcf")) // it would overtake an AAR that waits
+		c.probeArrives(form)
+		c.audioFollows()
+	})
+}
+
 func TestProbesThatWereLostWithALinkDoNotPauseProbesOnTheNext(t *testing.T) {
 	const enoughToPause = 25
 	b := newBench(t, setup{rx: "probe: true, probe_lead: 1s"})
