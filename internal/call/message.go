@@ -95,7 +95,7 @@ type Message struct {
 	Token          string             // from epsfb's Route entry in a BYE
 	SDP            *media.Description // in client mode
 
-	Priority policy.Priority // by ReadPriority, in client mode
+	Priority policy.Priority // by ReadPriority: in client mode, and for a caller when probes are on
 
 	// The rest is read only where Opens is true.
 	UE        UE
