@@ -139,6 +139,7 @@ func (a *Agent) authorized(x *exchange, from *link, aaa diameter.Message) (offer
 		r.Kind = Lost
 	default:
 		r.Kind = Refused
+		r.OtherMedia = x.own() && readAAR(x.request).otherMedia
 	}
 
 	var tell, ended bool
@@ -146,6 +147,10 @@ func (a *Agent) authorized(x *exchange, from *link, aaa diameter.Message) (offer
 		offered, filter = s.offered, s.edited
 		if x.first && !x.own() && !s.settlesFirstAAR(r) {
 			return
+		}
+		if x.own() && !x.first && !s.ended && r.Result == diam.UnknownSessionID {
+			s.beginAgain(holderOf(from, aaa))
+			r.Kind, r.First, r.OtherMedia = Lost, true, false
 		}
 		if tell = s.reportable(); tell {
 			a.hearForProbe(s, from, aaa, r)

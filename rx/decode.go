@@ -21,6 +21,7 @@ type aarContents struct {
 	stateless  bool // no STR will follow
 	media      bool
 	audio      bool
+	otherMedia bool
 	signalling bool // it describes signalling flows
 	emergency  bool
 }
@@ -65,8 +66,8 @@ func readAAR(aar diameter.Message) aarContents {
 			if rxmsg.IsSignalling(a.Group()) {
 				c.signalling = true
 			} else {
-				c.media = true
-				c.audio = c.audio || a.Group().Find(avpMediaType).Is(mediaAudio)
+				isAudio := a.Group().Find(avpMediaType).Is(mediaAudio)
+				c.media, c.audio, c.otherMedia = true, c.audio || isAudio, c.otherMedia || !isAudio
 			}
 		}
 	}

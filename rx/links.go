@@ -34,6 +34,7 @@ type peer struct {
 	link         *link             // the latest, in any state
 	identity     diameter.Identity // on the latest link
 	fallback     fallbackSupport
+	redirectedTo bool          // a redirect has led to it
 	resting      bool          // it has closed its link, and a request is the reason to open another
 	awaitedUntil time.Duration // if not zero, a link is being opened and requests wait for it
 }

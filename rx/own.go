@@ -30,7 +30,7 @@ type ownSession struct {
 
 	busy      bool // an AAR is pending
 	accepted  bool
-	aborted   bool // an ASR is being served, and its ASA has not left yet
+	answering bool // a RAR or ASR is being served, and its answer has not left yet
 	onlySTR   bool // it stands for a PCF that is owed an STR, and is in no table; it never changes
 	maybeHeld bool // its first AAR was pending in a crash, so it is owed an STR even if the repeat fails
 	closed    bool // the STR has been issued, or none is owed
@@ -41,7 +41,8 @@ type ownSession struct {
 // It never blocks. The result comes through Handler.Reported, before Authorize returns if it is Lost at once.
 //
 // A session has one AAR pending at a time. Requests that wait behind it may be merged, and are dropped if the first AAR
-// fails; the session is then forgotten, and its id can be used again. The caller must not change what req points to.
+// fails; the session is then forgotten, and its id can be used again. An update that no PCF knows (5002) is reported as a
+// first AAR that was Lost. The caller must not change what req points to.
 //
 // If the request's probe has the name id, the session is that probe and nothing more, and the Agent ends it.
 func (a *Agent) Authorize(id SessionID, req Request) {
@@ -184,12 +185,25 @@ func (a *Agent) ownAnswered(s *session) {
 // serveOwn answers a RAR or ASR for a session of ours.
 func (a *Agent) serveOwn(from *link, m diameter.Message, s *session) {
 	a.acknowledge(from, m)
-	if m.Command() == diam.ReAuth {
-		return
-	}
-	a.locked(func() { // the STR follows the ASA: TS 29.214 clause 4.4.6.1
-		s.own.aborted = false
-		a.end(s)
+	var ended bool
+	a.locked(func() { // the STR follows the answer: TS 29.214 clauses 4.4.6.1 and 4.4.6.2
+		if s.own.answering = false; m.Command() == diam.AbortSession {
+			a.end(s)
+		}
+		ended = s.ended
 	})
-	a.closeIfEnded(s)
+	if ended {
+		a.closeIfEnded(s)
+	}
+}
+
+// beginAgain makes the next AAR a first one, after a PCF has said that it does not know the session. That PCF has restarted
+// or has taken over from another, which is then owed an STR. It is called with Agent.mu held.
+func (s *session) beginAgain(deniedBy holder) {
+	o := s.own
+	if !deniedBy.same(s.holder) {
+		o.alsoHeldBy(s.holder)
+	}
+	o.accepted, o.waiting, o.class = false, nil, nil
+	s.holder, s.established = holder{}, false
 }

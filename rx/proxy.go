@@ -180,8 +180,8 @@ func (a *Agent) report(from *link, m diameter.Message, s *session, n *notice) (h
 		}
 		s.keepClass(m, s.holder)
 		a.hearForProbe(s, from, m, &n.report)
-		if s.own != nil && n.report.Kind == Aborted {
-			s.own.aborted = true // the Handler may answer with Terminate, whose STR must not overtake the ASA
+		if s.own != nil {
+			s.own.answering = true // the Handler may call Terminate, whose STR must not overtake our answer
 		}
 	})
 	if repeat {

@@ -25,7 +25,10 @@ func (a *Agent) followRedirect(x *exchange, answer diameter.Message) bool {
 	for _, uri := range uris {
 		for _, p := range a.peers {
 			var named bool
-			a.locked(func() { named = p.hasURI(uri) })
+			a.locked(func() {
+				named = p.hasURI(uri)
+				p.redirectedTo = p.redirectedTo || named
+			})
 			if !named {
 				continue
 			}

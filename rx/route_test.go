@@ -187,6 +187,24 @@ func TestRedirectToAConfiguredPeerIsFollowedAndTheSessionStaysThere(t *testing.T
 	p.wantFaults("redirect", 0)
 }
 
+func TestOwnSessionKeepsTheRealmThatARedirectLedItTo(t *testing.T) {
+	far := newServer(t, "pcf.west.test")
+	r := newRig(t, asClient, func(o *Options) {
+		o.DestinationRealm, o.Peers = "epc.test", append(o.Peers, Peer{Address: far.peer().Address, Priority: 1})
+	})
+	west := far.acceptIn("west.test")
+	r.agent.Authorize(ownID, Request{Binding: ue})
+	r.pcf.reply(r.pcf.read(cmdAA), result(3006), textAVP(292, "aaa://pcf.west.test"))
+	for range 2 {
+		aar := west.read(cmdAA)
+		if realm := string(aar.value(283)); realm != "west.test" {
+			t.Fatalf("Destination-Realm %q", realm)
+		}
+		west.reply(aar, success)
+		r.agent.Authorize(ownID, Request{Binding: ue})
+	}
+}
+
 func TestRedirectToAStrangerOrInACircleIsCountedAndPassedOn(t *testing.T) {
 	p := newPair(t)
 	req, away := aar("s", audio), textAVP(292, "aaa://stranger.ims.test")

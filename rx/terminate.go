@@ -65,7 +65,7 @@ func (a *Agent) closeIfEnded(s *session) {
 	a.locked(func() {
 		o := s.own
 		firstIsPending := o.busy && !o.accepted
-		if !s.ended || o.closed || o.aborted || firstIsPending {
+		if !s.ended || o.closed || o.answering || firstIsPending {
 			return
 		}
 		o.closed, o.waiting = true, nil

@@ -22,11 +22,13 @@ const (
 type blame struct {
 	location  bool // what epsfb added to ask for the location
 	fallback  bool // what it added to ask for EPS_FALLBACK
-	unclear   bool // another addition, or an AVP of a kind that it added
+	bearer    bool // what it added to hear of the bearer
+	anAction  bool // a Specific-Action, without saying which
+	aFeature  bool // a feature list, without saying which
 	elsewhere bool // none of epsfb's additions
 }
 
-func (b blame) namesAddition() bool { return b.location || b.fallback || b.unclear }
+func (b blame) namesAddition() bool { return b != blame{elsewhere: b.elsewhere} }
 
 func (add additions) blamedBy(refusal diameter.Message) (b blame) {
 	for failed := range refusal.Body().All() {
@@ -48,7 +50,7 @@ func (add additions) judge(field diameter.AVP, b *blame) {
 		value, _ := field.Uint32()
 		switch named := action(value); {
 		case value == 0:
-			b.unclear = true
+			b.anAction = true
 		case !add.actions.has(named):
 			b.elsewhere = true
 		case named == actionLocation:
@@ -56,12 +58,12 @@ func (add additions) judge(field diameter.AVP, b *blame) {
 		case named == actionFallback:
 			b.fallback = true
 		default:
-			b.unclear = true
+			b.bearer = true
 		}
 	case key == avpSupportedFeatures && addedFeatures:
 		switch i, list := featureList(field); {
 		case list == nil:
-			b.unclear = true
+			b.aFeature = true
 		case add.bits[i] == 0:
 			b.elsewhere = true
 		case i == netLocList:
@@ -70,7 +72,7 @@ func (add additions) judge(field diameter.AVP, b *blame) {
 			b.fallback = true
 		}
 	case key == avpFeatureList && addedFeatures, key == avpFeatureListID && addedFeatures:
-		b.unclear = true
+		b.aFeature = true
 	case key == avpRequiredAccessInfo && add.accessInfo:
 		b.location = true
 	default:
@@ -78,8 +80,36 @@ func (add additions) judge(field diameter.AVP, b *blame) {
 	}
 }
 
+// after returns what a retry keeps. Each retry loses at least one of the three kinds of addition, so there are at most three.
+// Where the PCF names none, EPS_FALLBACK goes first, as the newest, and the location last, as the most needed.
+func (add additions) after(b blame) additions {
+	kept := add
+	switch {
+	case b.location, b.fallback, b.bearer:
+		if b.location {
+			kept = additions{actions: add.actions & bearerReports}
+		}
+		if b.fallback {
+			kept = kept.withoutFallback()
+		}
+		if b.bearer {
+			kept.actions &^= bearerReports
+		}
+	case !b.namesAddition() && b.elsewhere: // the original still earns its try: the PCF may name the wrong AVP
+	case add.asksFallback():
+		kept = add.withoutFallback()
+	case b.aFeature:
+		kept = additions{actions: add.actions & bearerReports}
+	default:
+		kept = add.locationOnly()
+	}
+	if kept == add {
+		return additions{}
+	}
+	return kept
+}
+
 // withdraw takes additions out of an AAR that a PCF may have refused for them, and reports whether it did.
-// The first retry keeps only the request for the location, unless that is to blame; the last is the original.
 func (a *Agent) withdraw(x *exchange, refusal diameter.Message) bool {
 	if !x.carried.any() {
 		return false
@@ -91,14 +121,10 @@ func (a *Agent) withdraw(x *exchange, refusal diameter.Message) bool {
 	}
 	a.fault(faultEditRefused, zap.String("peer", x.to.peer.Address), zap.Uint32("result", result))
 
-	// A Failed-AVP that points elsewhere still earns the original its try: the PCF may name the wrong AVP.
-	spareLocation := blamed.fallback || blamed.unclear || blamed == blame{}
-	kept := x.carried.locationOnly()
-	if !spareLocation || kept == x.carried {
-		kept = additions{}
-	}
-	locationLost := x.carried.locationOnly() != kept
-	x.fallbackSuspected = x.carried.asksFallback() && spareLocation
+	blamed.aFeature = blamed.aFeature || result == featureUnsupported && blamed == blame{}
+	kept := x.carried.after(blamed)
+	locationLost := x.carried.locationOnly() != kept.locationOnly()
+	x.fallbackSuspected = x.carried.asksFallback() && kept == x.carried.withoutFallback() && blamed != blame{elsewhere: true}
 	x.add = kept
 	x.withdrawals++
 	if locationLost {

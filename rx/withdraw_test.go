@@ -103,3 +103,47 @@ func TestOneOldPCFBehindADRADoesNotCostTheOthersEPSFallback(t *testing.T) {
 		}
 	}
 }
+
+func TestOwnAARLosesOnlyWhatThePCFRefuses(t *testing.T) {
+	all, noFallback, bearer := []uint32{4, 12, 17}, []uint32{4, 12}, []uint32{4}
+	for name, c := range map[string]struct {
+		refusal []byte
+		retries [][]uint32
+		nextAAR []uint32
+	}{
+		"17":            {slices.Concat(result(5004), failed(action17)), [][]uint32{noFallback}, noFallback},
+		"9":             {slices.Concat(result(5012), failed(specificAction(9))), [][]uint32{{12, 17}}, all},
+		"12":            {slices.Concat(result(5004), failed(action12)), [][]uint32{bearer}, all},
+		"9 and 17":      {slices.Concat(result(5004), failed(specificAction(9), action17)), [][]uint32{{12}}, noFallback},
+		"17, unnamed":   {result(5004), [][]uint32{noFallback}, noFallback},
+		"9, unnamed":    {result(5004), [][]uint32{noFallback, {12}}, all},
+		"all, unnamed":  {result(5001), [][]uint32{noFallback, {12}, nil}, all},
+		"every feature": {experimental(5011), [][]uint32{noFallback, bearer}, all},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, asClient)
+			used := map[uint32]bool{}
+			read := func(want []uint32) frame {
+				t.Helper()
+				aar := r.pcf.read(cmdAA)
+				got := slices.DeleteFunc(slices.Clone(all), func(action uint32) bool { return !aar.has(specificAction(action)) })
+				if !slices.Equal(got, want) || used[aar.word(4)] {
+					t.Fatalf("got actions %v, want %v; identifier used before: %v", got, want, used[aar.word(4)])
+				}
+				used[aar.word(4)] = true
+				return aar
+			}
+			request := Request{Binding: ue, Subscribe: both, WatchBearer: true}
+			r.agent.Authorize(ownID, request)
+			aar := read(all)
+			for _, want := range c.retries {
+				r.pcf.reply(aar, c.refusal)
+				aar = read(want)
+			}
+			r.pcf.reply(aar, success)
+			next(t, r.reports)
+			r.agent.Authorize(ownID+"2", request)
+			read(c.nextAAR)
+		})
+	}
+}

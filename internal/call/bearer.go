@@ -80,11 +80,14 @@ func (m *Machine) resendOwed() {
 	}
 }
 
-// askForAudioAlone follows a refusal, and reports whether it asked. A PCF refuses a whole AAR for one kind of media that
-// it has no rule for.
-func (m *Machine) askForAudioAlone(c *call) bool {
+// askForAudioAlone follows a refusal, and reports whether the audio may still be accepted. A PCF refuses a whole AAR for one
+// kind of media that it has no rule for.
+func (m *Machine) askForAudioAlone(c *call, refusal *policy.Report) bool {
+	if c.own.audioAlone {
+		return refusal.OtherMedia && !refusal.First // another fork's AAR was ahead of the one with the audio alone
+	}
 	alone := media.AudioAlone(c.own.media.Latest())
-	if alone == nil || c.own.audioAlone {
+	if alone == nil {
 		return false
 	}
 	c.own.audioAlone = true
@@ -98,10 +101,11 @@ func (m *Machine) bearerIsGone(c *call, r *policy.Report) bool {
 	if r.Bearer == 0 || c.emergency {
 		return false
 	}
-	essential := media.Essential(c.own.media.Latest())
+	service := c.own.media.Latest()
+	essential := media.Essential(service)
 	affected := essential
 	if r.Affected != 0 {
-		affected &= r.Affected
+		affected &= r.Affected &^ media.Spared(service, r)
 	}
 	switch {
 	case affected == 0:

@@ -86,6 +86,18 @@ func TestAudioAloneIsAskedForOnceBeforeARefusalCounts(t *testing.T) {
 	}
 }
 
+func TestRefusalOfAnotherForksWholeAARIsNotTheAudios(t *testing.T) {
+	p := newNetwork(t, rejecting).phone(1, 1).withVideo().ring()
+	whole := policy.Report{Kind: policy.Refused, OtherMedia: true}
+	p.report(whole)
+	p.nextAAR()
+	p.report(whole)
+	p.wantActions(Authorize, 0)
+	p.wantActions(HangUp, 0)
+	p.report(policy.Report{Kind: policy.Refused})
+	p.wantActions(HangUp, 1)
+}
+
 func TestLostAARIsSentAgainWithLongerWaitsUntilItIsAnswered(t *testing.T) {
 	p := newNetwork(t, clientMode).phone(1, 1).withSDP().ring()
 	for losses := range maxDoublings + 3 {
@@ -162,6 +174,9 @@ func TestCallEndsOnlyWhenTheBearerOfItsVoiceIsGone(t *testing.T) {
 	event := func(e policy.BearerEvent, affected policy.Components) func(*phone) {
 		return func(p *phone) { p.report(policy.Report{Kind: policy.ReAuth, Bearer: e, Affected: affected}) }
 	}
+	ofRTCP := func(p *phone) {
+		p.report(policy.Report{Kind: policy.ReAuth, Bearer: policy.BearerReleased, Affected: audioComponent, Spared: [2]policy.Components{audioComponent}})
+	}
 	answer := func(p *phone) { p.respond(200) }
 	modify := func(p *phone) { p.caller(UPDATE, 0); p.caller(UPDATE, 200) }
 	emergency := func(p *phone) { p.m.calls[p.id].emergency = true }
@@ -172,6 +187,7 @@ func TestCallEndsOnlyWhenTheBearerOfItsVoiceIsGone(t *testing.T) {
 		"released":            {[]func(*phone){event(policy.BearerReleased, 0)}, true},
 		"audio released":      {[]func(*phone){answer, event(policy.BearerReleased, audioComponent)}, true},
 		"video released":      {[]func(*phone){event(policy.BearerReleased, videoComponent)}, false},
+		"RTCP released":       {[]func(*phone){answer, ofRTCP}, false},
 		"never allocated":     {[]func(*phone){answer, event(policy.BearerFailed, 0)}, true},
 		"a change has failed": {[]func(*phone){answer, modify, event(policy.BearerFailed, 0)}, false},
 		"lost":                {[]func(*phone){event(policy.BearerLost, 0)}, true},

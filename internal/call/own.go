@@ -168,7 +168,7 @@ func (m *Machine) ownReported(c *call, r *policy.Report) bool {
 	if !m.rules.Client {
 		return true
 	}
-	if r.Kind == policy.Refused && m.askForAudioAlone(c) {
+	if r.Kind == policy.Refused && m.askForAudioAlone(c, r) {
 		return false
 	}
 	refused := r.Kind == policy.Refused && m.rules.RejectRefused && !c.emergency && c.phase < answered

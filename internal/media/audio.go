@@ -35,3 +35,16 @@ func Essential(s *policy.Service) (set policy.Components) {
 	}
 	return set
 }
+
+// Spared returns the components of which a report concerns only the RTCP flow.
+func Spared(s *policy.Service, r *policy.Report) (set policy.Components) {
+	if s == nil {
+		return 0
+	}
+	for _, m := range s.Media {
+		if len(m.Flows) > 0 { // the first carries the media, and has the number 1 or 2
+			set |= r.Spared[m.Flows[0].Number-1] & (1 << m.Number)
+		}
+	}
+	return set
+}

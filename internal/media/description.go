@@ -21,7 +21,7 @@ const (
 
 // The errors quote nothing of the body, which holds addresses and keys.
 var (
-	errNotSDP    = errors.New("malformed SDP: it has neither a v= nor an m= line")
+	errNotSDP    = errors.New("malformed SDP: it has no m= line")
 	errMediaLine = errors.New("malformed SDP: an m= line has no port or no protocol")
 	errMultipart = errors.New("malformed multipart body")
 	errTooDeep   = fmt.Errorf("malformed multipart body: it is nested more than %d deep", maxNesting)
@@ -39,7 +39,7 @@ func (d *Description) equal(other *Description) bool {
 }
 
 // Parse reads the SDP of a SIP body, also from within a multipart one. Without SDP it returns nil and no error. It returns
-// both a Description and an error if it had to leave out media other than audio. The result shares no memory with body.
+// both a Description and an error if it had to leave out media other than the voice. The result shares no memory with body.
 func Parse(contentType string, body []byte) (*Description, error) {
 	text, err := findSDP(contentType, body, maxNesting)
 	if text == nil || err != nil {
@@ -51,12 +51,11 @@ func Parse(contentType string, body []byte) (*Description, error) {
 // readSDP reads only the lines that Rx needs, in any order within their section, so that an odd line elsewhere does not
 // cost a call its bearer. A general SDP parser would refuse the whole body.
 func readSDP(text string) (*Description, error) {
-	sections, isSDP := make([]section, 1, 3), false // the first is the session's
+	sections := make([]section, 1, 3) // the first is the session's
 	var err error
 	for line := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == '\r' || r == '\n' }) {
 		kind, value, _ := strings.Cut(strings.TrimSpace(line), "=")
 		kind, value = strings.TrimSpace(kind), strings.TrimSpace(value)
-		isSDP = isSDP || kind == "v" || kind == "m"
 		if kind == "m" && len(sections) > maxStreams {
 			err = errTooMany
 			break
@@ -66,19 +65,20 @@ func readSDP(text string) (*Description, error) {
 		}
 		sections[len(sections)-1].read(kind, value)
 	}
-	if !isSDP {
+	if len(sections) == 1 { // as an answer it would take away all media
 		return nil, errNotSDP
 	}
 	d := &Description{streams: make([]stream, len(sections)-1)}
+	hasAudio := false
 	for i := range d.streams {
-		var ok bool
-		if d.streams[i], ok = sections[i+1].stream(&sections[0]); ok {
-			continue
+		s, ok := sections[i+1].stream(&sections[0])
+		if !ok {
+			// The line keeps its place, as refused media. For the voice that would take away a bearer that the call may have.
+			if err = errMediaLine; s.kind == audio && !hasAudio {
+				return nil, err
+			}
 		}
-		// The line keeps its place, as refused media. For audio that would take away a bearer that the call may have.
-		if err = errMediaLine; d.streams[i].kind == audio {
-			return nil, err
-		}
+		d.streams[i], hasAudio = s, hasAudio || s.kind == audio && s.media.Port() != 0
 	}
 	return d, err
 }

@@ -64,7 +64,7 @@ func TestLinesOfASectionMayComeInAnyOrder(t *testing.T) {
 
 func TestUnreadableOtherMediaAreReportedAndTheAudioIsKept(t *testing.T) {
 	want, _ := audioOf(t, "application/sdp", plainAnswer)
-	for _, more := range []string{"m=video 70000 RTP/AVP 99\r\n", "m=\r\n", strings.Repeat("m=text 0 RTP/AVP 98\r\n", maxStreams)} {
+	for _, more := range []string{"m=video 70000 RTP/AVP 99\r\n", "m=\r\n", "m=audio 0\r\n", strings.Repeat("m=text 0 RTP/AVP 98\r\n", maxStreams)} {
 		if got, err := audioOf(t, "application/sdp", plainAnswer+more); err == nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("%q: got %+v, %v", more, got, err)
 		}
@@ -189,5 +189,25 @@ func TestNegotiationThatIsStoredAfterEveryMessageGivesTheSameServices(t *testing
 	}
 	if services < 500 {
 		t.Errorf("only %d services were compared", services)
+	}
+}
+
+func TestSDPThatIsCutBeforeItsMediaIsReportedAndTakesNoMediaAway(t *testing.T) {
+	head, _, _ := strings.Cut(plainAnswer, "m=")
+	for _, body := range []string{head, "v=0\r\ngarbage"} {
+		if d, err := Parse("application/sdp", []byte(body)); d != nil || err == nil {
+			t.Errorf("%q: got %+v, %v", body, d, err)
+		}
+	}
+}
+
+func TestOnlyAReportThatLeavesOutTheMediaFlowSparesAComponent(t *testing.T) {
+	for flow, rtcp := range []string{"", "a=rtcp:3999\n"} {
+		s := play(t, ue(Invite, 0, 1, ueVoice(t, rtcp), "preliminary enabled"))
+		var ofRTCP, ofMedia policy.Report
+		ofRTCP.Spared[flow], ofMedia.Spared[1-flow] = 1<<1, 1<<1
+		if Spared(s, &ofRTCP) != 1<<1 || Spared(s, &ofMedia) != 0 {
+			t.Errorf("media as flow %d: got %b and %b", flow+1, Spared(s, &ofRTCP), Spared(s, &ofMedia))
+		}
 	}
 }

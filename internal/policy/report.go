@@ -51,6 +51,8 @@ type Report struct {
 	// First marks the answer to the session's first AAR. If that is Refused or Lost, the session does not exist.
 	First  bool
 	Result uint32 // Result-Code or Experimental-Result-Code of an AAA
+	// OtherMedia marks the refusal of an AAR of epsfb's own that had media other than audio.
+	OtherMedia bool
 
 	Location   radio.Location
 	LocatedAt  time.Time // User-Location-Info-Time, if it was sent
@@ -67,4 +69,6 @@ type Report struct {
 	// Bearer concerns the components in Affected, or all of them if that is empty.
 	Bearer   BearerEvent
 	Affected Components
+	// Spared holds, for flows 1 and 2, the components in Affected of which the RAR names only other flows.
+	Spared [2]Components
 }

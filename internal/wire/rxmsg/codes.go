@@ -17,6 +17,7 @@ const (
 	avpChargingIdentifier = tgpp | avp.AFChargingIdentifier
 	avpFeatureList        = tgpp | avp.FeatureList
 	avpFeatureListID      = tgpp | avp.FeatureListID
+	avpFlowNumber         = tgpp | avp.FlowNumber
 	avpFlows              = tgpp | 510
 	avpFlowUsage          = tgpp | avp.FlowUsage
 	avpLocation           = tgpp | avp.TGPPUserLocationInfo

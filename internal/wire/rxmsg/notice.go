@@ -45,9 +45,7 @@ func ReadNotice(m diameter.Message, spare NCISpare, order MNCOrder) Notice {
 				r.RAT = ratOf(v)
 			}
 		case avpFlows:
-			if number, ok := a.Group().Find(avpMediaNumber).Uint32(); ok {
-				r.Affected |= 1 << min(number, lastComponent)
-			}
+			readFlows(a.Group(), r)
 		case avp.AuthorizationLifetime:
 			// All ones is no limit. Zero asks for a refresh at once (RFC 6733 clause 8.9), which would never end.
 			if seconds, ok := a.Uint32(); ok && seconds != math.MaxUint32 {
@@ -72,6 +70,27 @@ func ReadNotice(m diameter.Message, spare NCISpare, order MNCOrder) Notice {
 
 // lastComponent stands in policy.Components for every higher number.
 const lastComponent = 63
+
+// readFlows adds a Flows AVP to the report. One without a Flow-Number names all flows of its component (TS 29.214 clause 5.3.10).
+func readFlows(flows diameter.Group, r *policy.Report) {
+	number, ok := flows.Find(avpMediaNumber).Uint32()
+	if !ok {
+		return
+	}
+	component := policy.Components(1) << min(number, lastComponent)
+	for i := range r.Spared {
+		named := flows.Find(avpFlowNumber) == nil
+		for a := range flows.All() {
+			named = named || a.Key() == avpFlowNumber && a.Is(uint32(i+1))
+		}
+		if named {
+			r.Spared[i] &^= component
+		} else {
+			r.Spared[i] |= component &^ r.Affected
+		}
+	}
+	r.Affected |= component
+}
 
 // bearerEvent returns the gravest that the actions tell of.
 func (s Actions) bearerEvent() policy.BearerEvent {
