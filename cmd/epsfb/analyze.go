@@ -13,6 +13,7 @@ import (
 	"sync"
 	"time"
 
+	"epsfb/cellmap"
 	"epsfb/internal/analyze"
 	"epsfb/internal/analyze/capture"
 	"epsfb/internal/analyze/render"
@@ -109,17 +110,25 @@ func loadMapAndPlan(opts *report.Options, how *mapFlags, files []string, stderr 
 		}
 		opts.Plan = cfg.DialPlan.Plan
 	}
-	for _, file := range files {
-		path, err := filepath.Abs(file)
-		if err != nil {
-			return err
-		}
-		opts.MapFiles = append(opts.MapFiles, path)
-	}
-	var err error
-	if opts.Map, err = how.load(files...); err != nil {
+	source, err := how.options(files...)
+	if err != nil {
 		return err
 	}
+	if opts.Map, err = cellmap.Load(source); err != nil {
+		return err
+	}
+	// The settings that are proposed may be written to another folder.
+	for i := range source.PerFile {
+		for _, path := range []*string{&source.PerFile[i].Path, &source.PerFile[i].Places} {
+			if *path == "" {
+				continue
+			}
+			if *path, err = filepath.Abs(*path); err != nil {
+				return err
+			}
+		}
+	}
+	opts.MapSource = source
 	warnOfReading(stderr, opts.Map)
 	return nil
 }

@@ -51,6 +51,25 @@ func TestAnalyzeWritesEachKindOfReport(t *testing.T) {
 	wantAnalysis(t, exitOK, "from tel:+8615600000001", "--call", "call-1", "--show-subscribers", capture)
 }
 
+func TestTheProposedSettingsReadTheMapAsTheAnalysisDid(t *testing.T) {
+	capture, _ := scriptedCapture(t)
+	t.Chdir(t.TempDir())
+	if err := os.WriteFile("cells.csv", []byte("Zone: a,area_code,region_code\n2540,0755,203\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	first, second := filepath.Join(t.TempDir(), "first.yaml"), filepath.Join(t.TempDir(), "second.yaml")
+	wantAnalysis(t, exitOK, "4 originating calls", capture, "--settings", first,
+		"--cells", "cells.csv", "--base", "hex", "--rat", "LTE", "--plmn", "46001/46011", "--column", "Zone: a=tac")
+	wantAnalysis(t, exitOK, "4 originating calls", capture, "--settings", second, "--config", first)
+	for _, settings := range []string{first, second} {
+		var out strings.Builder
+		run([]string{"lookup", "--config", settings, "3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=4601125402A1B301"}, &out, &out)
+		if !strings.Contains(out.String(), "0755") {
+			t.Errorf("%s does not find the area:\n%s", settings, &out)
+		}
+	}
+}
+
 func TestAnalyzeReadsStandardInput(t *testing.T) {
 	capture, _ := scriptedCapture(t)
 	defer func(own *os.File) { os.Stdin = own }(os.Stdin)

@@ -85,9 +85,18 @@ func (m *mapFlags) configured() (cellmap.Options, error) {
 
 // load reads paths, or the files of the configuration if there are none.
 func (m *mapFlags) load(paths ...string) (*cellmap.Map, error) {
-	o, err := m.configured()
+	o, err := m.options(paths...)
 	if err != nil {
 		return nil, err
+	}
+	return cellmap.Load(o)
+}
+
+// options returns what load reads, with every file in PerFile.
+func (m *mapFlags) options(paths ...string) (cellmap.Options, error) {
+	o, err := m.configured()
+	if err != nil {
+		return o, err
 	}
 	files := slices.Clone(o.PerFile)
 	for _, path := range o.Files {
@@ -99,11 +108,15 @@ func (m *mapFlags) load(paths ...string) (*cellmap.Map, error) {
 	for _, path := range paths {
 		files = append(files, settingsFor(o, path)...)
 	}
-	return m.loadFiles(o, files)
+	return m.withFiles(o, files), nil
 }
 
 // loadFiles reads files in place of those of o.
 func (m *mapFlags) loadFiles(o cellmap.Options, files []cellmap.File) (*cellmap.Map, error) {
+	return cellmap.Load(m.withFiles(o, files))
+}
+
+func (m *mapFlags) withFiles(o cellmap.Options, files []cellmap.File) cellmap.Options {
 	o.Files, o.PerFile = nil, nil
 	for _, f := range files {
 		for _, change := range m.changes {
@@ -123,7 +136,7 @@ func (m *mapFlags) loadFiles(o cellmap.Options, files []cellmap.File) (*cellmap.
 			o.Strict = m.strict
 		}
 	})
-	return cellmap.Load(o)
+	return o
 }
 
 // settingsFor returns path with the settings that the configuration has for it. A workbook may have several, for

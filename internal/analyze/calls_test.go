@@ -2,6 +2,7 @@ package analyze
 
 import (
 	"bytes"
+	"encoding/json"
 	"net/netip"
 	"slices"
 	"strings"
@@ -125,6 +126,46 @@ func TestACallSeenOnFurtherHopsIsOneCall(t *testing.T) {
 	want(t, analyzeMessages(all, Options{}), asScripted+nothingLost+fallback+"leaving_to_response_mean_ms=1200")
 	want(t, analyzeMessages(all, Options{PCSCF: []netip.AddrPort{script.Access, script.PCSCF}}), asScripted)
 	want(t, analyzeMessages(all, Options{PCSCF: []netip.AddrPort{netip.MustParseAddrPort("192.0.2.99:0")}}), "calls=0")
+}
+
+func TestALegThatAnApplicationServerBeginsIsNoNewCall(t *testing.T) {
+	server := netip.MustParseAddrPort("192.0.2.40:5060")
+	for _, network := range []script.Network{{}, {BackToBack: true}} {
+		messages := network.Messages(eightCalls()...)
+		sent := without(messages, func(m pcap.Message) bool { return m.From != script.PCSCF })
+		there := edited(sent, " SIP/2.0\r\n", " SIP/2.0\r\nVia: SIP/2.0/UDP 192.0.2.20;branch=z9hG4bKs\r\n")
+		back := edited(sent, "Call-ID: ", "Call-ID: as-", "192.0.2.1:6060", server.String(), "Via: SIP/2.0/UDP 10.", "X: ")
+		for i := range sent {
+			there[i].At, there[i].From, there[i].To = sent[i].At.Add(script.Step), script.Core, server
+			back[i].At, back[i].From = sent[i].At.Add(2*script.Step), server
+		}
+		all := inOrder(messages, there, back)
+		want(t, analyzeMessages(all, Options{}), asScripted+"terminating_calls=0"+nothingLost)
+		want(t, analyzeMessages(without(all, isAccess), Options{}), "calls=8")
+	}
+}
+
+func TestACalleeAtTheSamePCSCFDoesNotSpeakForTheCaller(t *testing.T) {
+	caller := script.Call{Voice: script.VoNR}
+	messages := script.Network{}.Messages(caller, script.Call{Serial: 1, Terminating: true, Voice: script.VoLTE, At: time.Second, CalledBy: &caller})
+	messages = edited(messages, "From: <tel:+8613900002222>;tag=", "P-Access-Network-Info: 3GPP-E-UTRAN-FDD\r\nFrom: <tel:+8613900002222>;tag=other")
+	want(t, analyzeMessages(messages, Options{}), "calls=1 terminating_calls=1 call_types.vonr.calls=1")
+}
+
+func TestNamingOnlyTheAccessSideStillFindsTheLeaving(t *testing.T) {
+	want(t, analyzeMessages(script.Network{}.Messages(eightCalls()...), Options{PCSCF: []netip.AddrPort{script.Access}}), asScripted+nothingLost)
+}
+
+func TestLeavingOutNeedlessMessagesChangesNoFigure(t *testing.T) {
+	calls := script.Mix(700, 10*time.Millisecond)
+	calls[696].Progress = time.Minute // after only a 100
+	messages := script.Network{}.Messages(calls...)
+	brief, whole := analyzeMessages(messages, Options{}), analyzeMessages(messages, Options{Call: "1"})
+	want(t, brief, "calls=700 capture.sip_messages=14000"+fallback+"setup_calls=350")
+	whole.Ladder = nil
+	if got, wanted := must(json.Marshal(brief)), must(json.Marshal(whole)); !bytes.Equal(got, wanted) {
+		t.Errorf("got %s\nwant %s", got, wanted)
+	}
 }
 
 func TestAMissingSideCostsOnlyItsFiguresAndIsNamed(t *testing.T) {

@@ -174,7 +174,11 @@ func (r *record) dropStaleSessions(arrival capture.Time) {
 // sentByCaller tells the caller's requests and responses from the callee's.
 func (r *record) sentByCaller(s *event.SIP) bool {
 	callerAsked := slices.ContainsFunc(r.hops, func(h hop) bool { return h.SIP.FromTag == s.FromTag })
-	return callerAsked == (s.Status == 0)
+	if s.Status == 0 {
+		return callerAsked
+	}
+	// A response to an INVITE with another tag is that of a callee at the same P-CSCF.
+	return !callerAsked && s.Method != call.INVITE
 }
 
 func (c *Call) name(first, last *hop) {

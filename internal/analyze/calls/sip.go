@@ -76,7 +76,7 @@ func (t *Tracker) addSIP(e *event.Event) {
 // follow sets how long the record waits for more.
 func (t *Tracker) follow(r *record, e *event.Event) {
 	s := e.SIP
-	if s.Status == 0 || s.Method != call.INVITE || r.status != 0 {
+	if s.Status == 0 || s.Method != call.INVITE || s.OnlyForLadder() || r.status != 0 {
 		return
 	}
 	if s.Status < statusFinal {
@@ -114,9 +114,20 @@ func (t *Tracker) addInvite(e *event.Event) {
 		t.addHop(r, e, role)
 	case t.terminating[s.CallID] != nil:
 		t.addTerminating(e, Delivery)
+	case t.isFurtherLeg(e):
 	default:
 		t.addOriginating(e, role)
 	}
+}
+
+// isFurtherLeg reports whether e continues, under a new Call-ID, a call that has already left the P-CSCF. An application
+// server in the core does that, and keeps the ICID.
+func (t *Tracker) isFurtherLeg(e *event.Event) bool {
+	r := t.sent[e.SIP.Invite.Caller.ICID]
+	if r == nil || r.status != 0 || t.topology.isPCSCF(e.From) || t.topology.isPCSCF(e.To) {
+		return false
+	}
+	return e.From.Addr() != r.first(Leaving).From.Addr()
 }
 
 // isRedial reports whether e is a new call under the Call-ID of one that failed.
@@ -131,7 +142,8 @@ func (r *record) roleWithin(e *event.Event, role Role) Role {
 	switch {
 	case r.hopOf(e) != nil:
 		return Elsewhere
-	case leaving == nil && s.Vias == arrival.SIP.Vias+1 && e.From.Addr() == arrival.To.Addr():
+	// The role is Elsewhere if the user has named only the P-CSCF's access side.
+	case leaving == nil && s.Vias == arrival.SIP.Vias+1 && (e.From.Addr() == arrival.To.Addr() || role == Elsewhere):
 		return Leaving
 	case role == Leaving && leaving != nil && s.Vias != leaving.SIP.Vias:
 		return Elsewhere
@@ -167,6 +179,7 @@ func (t *Tracker) addTerminating(e *event.Event, role Role) {
 		}
 		r = t.begin(t.matcher.Invite(t.instant(), asServed(e, role)))
 		r.terminating, r.callIDs, t.terminating[s.CallID] = true, []string{s.CallID}, r
+		r.expires = t.now.Add(ringLimit)
 		t.adoptSessions(r)
 	}
 	if r.first(role) != nil {
@@ -205,10 +218,16 @@ func (t *Tracker) addHop(r *record, e *event.Event, role Role) {
 	}
 	r.hops = append(r.hops, hop{*e, role})
 	if slices.Contains(challenges, r.status) {
-		r.status, r.expires = 0, t.now.Add(silenceLimit)
+		r.status = 0
+	}
+	if r.status == 0 {
+		r.expires = t.now.Add(ringLimit)
 	}
 	invite := e.SIP.Invite
 	if role == Leaving {
+		if icid := invite.Caller.ICID; icid != "" && r.first(Leaving) == &r.hops[len(r.hops)-1] {
+			t.sent[icid] = r
+		}
 		t.stopAwaitingLeave(r)
 		t.matcher.Leaves(r.id, asServed(e, role))
 	} else if len(r.hops) == 1 {

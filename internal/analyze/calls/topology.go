@@ -46,6 +46,7 @@ func (v votes) add(addr netip.Addr) {
 type Topology struct {
 	given       []netip.AddrPort
 	pcscf, core votes
+	seesUEs     bool // the capture has an access side
 	// bound holds, in a slot by its hash, each address that a recent AAR gave as a UE's.
 	bound [boundSlots]netip.Addr
 	seed  maphash.Seed
@@ -85,6 +86,8 @@ func (t *Topology) Learn(e *event.Event) {
 	switch {
 	case comesFromUE(s):
 		t.pcscf.add(to)
+		t.seesUEs = true
+	case s.Vias == 2 && t.followsBackToBack(s, from):
 	case s.Vias == 2:
 		t.pcscf.add(from)
 		if from != to && !isAddressedTo(s, to) {
@@ -94,6 +97,15 @@ func (t *Topology) Learn(e *event.Event) {
 	case s.Vias == 1 && s.Invite != nil && !s.Invite.Callee.Contact.IsValid() && from != to && t.pcscf[to] == 0:
 		t.core.add(to)
 	}
+}
+
+// followsBackToBack reports whether an INVITE with two Vias is sent by the core, and the first Via is that of a P-CSCF
+// which has removed the UE's.
+func (t *Topology) followsBackToBack(s *event.SIP, from netip.Addr) bool {
+	if s.Invite == nil || !t.isCore(from) {
+		return false
+	}
+	return t.seesUEs || t.pcscf[s.Invite.Caller.Via] > 0
 }
 
 func (t *Topology) slotOf(addr netip.Addr) (slot *netip.Addr, ue netip.Addr) {

@@ -21,7 +21,7 @@ import (
 const (
 	// linger is how long after its final response a call may still get its first AAR, or its INVITE again with credentials.
 	linger = 3 * time.Second
-	// silenceLimit is 64*T1 and a margin: by then a call with no response has been given up.
+	// silenceLimit is 64*T1 and a margin: by then a session's INVITE, or the P-CSCF's next try, has been given up.
 	silenceLimit = 34 * time.Second
 	// ringLimit is Timer C.
 	ringLimit  = 3 * time.Minute
@@ -44,6 +44,7 @@ type record struct {
 	hops     []hop
 	marks    []string // under which it waits to leave
 	events   []event.Event
+	kinds    uint64 // a bit for each kindOf among the events
 	sessions []policy.SessionID
 	ended    []policy.SessionID // those that have had their STR
 	hasMedia bool
@@ -72,6 +73,7 @@ type Tracker struct {
 	originating map[string]*record // by Call-ID
 	terminating map[string]*record
 	unsent      map[string][]*record // arrived and not yet left, by the caller's marks
+	sent        map[string]*record   // left, by ICID
 	sessions    map[policy.SessionID]*record
 	settled     settledSessions
 
@@ -85,7 +87,7 @@ func NewTracker(topology *Topology, watch func(*Call) bool, done func(*Call), lo
 	return &Tracker{
 		topology: topology, done: done, watch: watch, lost: lost, matcher: call.NewMatcher(), settled: newSettledSessions(),
 		byID: map[call.ID]*record{}, originating: map[string]*record{}, terminating: map[string]*record{},
-		unsent: map[string][]*record{}, sessions: map[policy.SessionID]*record{},
+		unsent: map[string][]*record{}, sent: map[string]*record{}, sessions: map[policy.SessionID]*record{},
 	}
 }
 
@@ -154,6 +156,9 @@ func (t *Tracker) finish(r *record) {
 			delete(t.originating, callID)
 		}
 	}
+	if leaving := r.first(Leaving); leaving != nil && t.sent[leaving.SIP.Invite.Caller.ICID] == r {
+		delete(t.sent, leaving.SIP.Invite.Caller.ICID)
+	}
 	t.stopAwaitingLeave(r)
 	t.drop(r)
 }
@@ -169,15 +174,29 @@ func (r *record) keep(e *event.Event) {
 	if r.terminating || len(r.events) == maxEvents {
 		return
 	}
-	for i := range r.events {
+	kind := kindOf(e)
+	for i := 0; r.kinds&kind != 0 && i < len(r.events); i++ {
 		if repeats(e, &r.events[i]) {
 			return
 		}
 	}
+	r.kinds |= kind
 	if r.events == nil {
 		r.events = make([]event.Event, 0, usualEvents)
 	}
 	r.events = append(r.events, *e)
+}
+
+// kindOf returns a bit that an event shares with its copies and with few others, which spares most events the search.
+func kindOf(e *event.Event) uint64 {
+	const spread = 0x9E3779B97F4A7C15 // Fibonacci hashing
+	key := uint64(e.From.Port())<<48 | uint64(e.To.Port())<<32
+	if e.SIP != nil {
+		key |= uint64(e.SIP.Method)<<16 | uint64(e.SIP.Status)
+	} else {
+		key |= uint64(e.Rx.Command)
+	}
+	return 1 << (key * spread >> 58)
 }
 
 func repeats(a, b *event.Event) bool {

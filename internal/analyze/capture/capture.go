@@ -229,5 +229,5 @@ func (src *source) close() {
 	if src.in != nil {
 		src.in.Close()
 	}
-	src.in, src.format, src.head.Data = nil, format{}, nil
+	src.in, src.format, src.head.Data = nil, nil, nil
 }

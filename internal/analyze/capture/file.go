@@ -9,16 +9,15 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
 )
 
 const (
-	bufferSize = 256 << 10
-	magicSize  = 4
-	// maxFrame is far above any real frame. It keeps a damaged length from filling the memory.
-	maxFrame = 1 << 20
+	magicSize = 4
+	// maxFrame is the largest snap length of libpcap and Wireshark for the links that are read.
+	maxFrame   = 256 << 10
+	bufferSize = recordHeaderSize + maxFrame
 
 	magicPcapng      = 0x0A0D0D0A
 	magicMicrosecond = 0xA1B2C3D4
@@ -34,9 +33,9 @@ var (
 )
 
 // format reads the frames of one pcap or pcapng stream.
-type format struct {
-	read func() ([]byte, gopacket.CaptureInfo, error)
-	link layers.LinkType // of a pcap file; pcapng has one for each interface
+type format interface {
+	// next returns io.EOF only at the end of a whole frame.
+	next() (Frame, error)
 }
 
 // openFormat tells the format by content. dropped hears how many packets an interface has lost so far.
@@ -46,16 +45,16 @@ func openFormat(r io.Reader, dropped func(iface int, packets uint64)) (format, e
 	if bytes.HasPrefix(head, magicGzip) {
 		unzipped, zipErr := gzip.NewReader(in)
 		if zipErr != nil {
-			return format{}, zipErr
+			return nil, zipErr
 		}
 		in = bufio.NewReaderSize(unzipped, bufferSize)
 		head, err = in.Peek(magicSize)
 	}
 	switch {
 	case err != nil && !errors.Is(err, io.EOF):
-		return format{}, err
+		return nil, err
 	case len(head) == 0:
-		return format{}, errEmpty
+		return nil, errEmpty
 	case hasMagic(head, magicPcapng):
 		ng, err := pcapgo.NewNgReader(in, pcapgo.NgReaderOptions{
 			WantMixedLinkType: true, SkipUnknownVersion: true,
@@ -66,23 +65,19 @@ func openFormat(r io.Reader, dropped func(iface int, packets uint64)) (format, e
 			},
 		})
 		if err != nil {
-			return format{}, err
+			return nil, err
 		}
-		return format{read: ng.ZeroCopyReadPacketData}, nil
-	case hasMagic(head, magicMicrosecond), hasMagic(head, magicNanosecond):
-		pcap, err := pcapgo.NewReader(in)
-		if err != nil {
-			return format{}, err
-		}
-		pcap.SetSnaplen(maxFrame) // some writers state less than they write, and others 4 GB
-		return format{read: pcap.ZeroCopyReadPacketData, link: pcap.LinkType()}, nil
+		return pcapngFile{ng}, nil
+	case isPcap(head):
+		pcap := &pcapFile{in: in}
+		return pcap, pcap.readHeader()
 	}
 	for magic, tool := range otherPacking {
 		if bytes.HasPrefix(head, []byte(magic)) {
-			return format{}, fmt.Errorf("it is packed with %s: unpack it first, or pipe it to standard input", tool)
+			return nil, fmt.Errorf("it is packed with %s: unpack it first, or pipe it to standard input", tool)
 		}
 	}
-	return format{}, fmt.Errorf("it is no pcap or pcapng capture: it begins with %q", head)
+	return nil, fmt.Errorf("it is no pcap or pcapng capture: it begins with %q", head)
 }
 
 func hasMagic(head []byte, magic uint32) bool {
@@ -92,22 +87,23 @@ func hasMagic(head []byte, magic uint32) bool {
 	return binary.BigEndian.Uint32(head) == magic || binary.LittleEndian.Uint32(head) == magic
 }
 
-// next returns io.EOF only at the end of a whole frame.
-func (f format) next() (frame Frame, err error) {
+type pcapngFile struct{ reader *pcapgo.NgReader }
+
+func (f pcapngFile) next() (frame Frame, err error) {
 	defer func() {
 		// pcapgo divides by a time resolution that a damaged file can make zero.
 		if fault := recover(); fault != nil {
 			err = fmt.Errorf("unreadable block: %v", fault)
 		}
 	}()
-	data, info, err := f.read()
+	data, info, err := f.reader.ZeroCopyReadPacketData()
 	if errors.Is(err, io.EOF) && info.CaptureLength > 0 {
 		err = io.ErrUnexpectedEOF
 	}
 	if err != nil {
 		return Frame{}, err
 	}
-	frame = Frame{Link: f.link, Data: data}
+	frame = Frame{Data: data}
 	if !info.Timestamp.IsZero() { // a simple packet block has no time
 		frame.At = Time(info.Timestamp.UnixNano())
 	}

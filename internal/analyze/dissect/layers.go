@@ -29,6 +29,8 @@ const (
 	gtpUserData   = 0xFF // G-PDU
 	gtpHeaderSize = 8
 
+	cookedSize, cooked2Size = 16, 20
+
 	mplsLabelSize = 4
 	fragmentUnit  = 8
 )
@@ -37,8 +39,6 @@ const (
 type decoders struct {
 	ethernet layers.Ethernet
 	vlan     layers.Dot1Q
-	cooked   layers.LinuxSLL
-	cooked2  layers.LinuxSLL2
 	loopback layers.Loopback
 	ipv4     layers.IPv4
 	ipv6     layers.IPv6
@@ -79,13 +79,9 @@ func (d *Dissector) link(link layers.LinkType, data []byte) {
 	case layers.LinkTypeEthernet:
 		d.ethernet(data, 0)
 	case layers.LinkTypeLinuxSLL:
-		if d.decode(&l.cooked, data) {
-			d.etherType(l.cooked.EthernetType, l.cooked.Payload, 0)
-		}
+		d.cooked(data, cookedSize, cookedSize-2)
 	case layers.LinkTypeLinuxSLL2:
-		if d.decode(&l.cooked2, data) {
-			d.etherType(l.cooked2.ProtocolType, l.cooked2.Payload, 0)
-		}
+		d.cooked(data, cooked2Size, 0)
 	case layers.LinkTypeNull, layers.LinkTypeLoop:
 		if d.decode(&l.loopback, data) {
 			d.ip(l.loopback.Payload, 0)
@@ -95,6 +91,16 @@ func (d *Dissector) link(link layers.LinkType, data []byte) {
 	default:
 		d.lost[loss.UnknownLink]++
 	}
+}
+
+// cooked reads Linux's own header. gopacket refuses one from an interface whose address is longer than 8 bytes, such as
+// an IPv6 tunnel.
+func (d *Dissector) cooked(data []byte, size, typeAt int) {
+	if len(data) < size {
+		d.lost[loss.MalformedPacket]++
+		return
+	}
+	d.etherType(layers.EthernetType(binary.BigEndian.Uint16(data[typeAt:])), data[size:], 0)
 }
 
 func (d *Dissector) ethernet(data []byte, depth int) {

@@ -15,6 +15,8 @@ import (
 	"epsfb/pani"
 )
 
+const statusTrying = 100
+
 // SIP is a message of a call, or a REGISTER.
 type SIP struct {
 	Method                  call.Method // of the transaction
@@ -49,9 +51,36 @@ func onlyForLadder(method call.Method, status int) bool {
 		return true
 	case call.PRACK:
 		return status != 0
+	case call.INVITE:
+		return status == statusTrying
 	default:
 		return false
 	}
+}
+
+// isPlainlyNeedless reports, without parsing it, whether no figure depends on a message. Most messages are such. One that
+// is written in an unusual way is left to the parser.
+func isPlainlyNeedless(data []byte) bool {
+	const cseq = "CSeq: "
+	status, isResponse := bytes.CutPrefix(data, []byte("SIP/2.0 "))
+	if !isResponse {
+		name, _, _ := bytes.Cut(data, []byte(" "))
+		method := call.ParseMethod(string(name))
+		return method == call.OtherMethod || onlyForLadder(method, 0)
+	}
+	if bytes.HasPrefix(status, []byte("100 ")) {
+		return true
+	}
+	before, after, found := bytes.Cut(data, []byte(cseq))
+	if !found || !bytes.HasPrefix(status, []byte("200 ")) || !bytes.HasSuffix(before, []byte("\n")) {
+		return false
+	}
+	line, _, _ := bytes.Cut(after, []byte("\r"))
+	switch _, name, _ := bytes.Cut(line, []byte(" ")); string(name) {
+	case "PRACK", "BYE", "REGISTER", "OPTIONS", "SUBSCRIBE", "NOTIFY", "MESSAGE":
+		return true
+	}
+	return false
 }
 
 // Direction says whether the served UE calls or is called.
@@ -84,6 +113,9 @@ func (m *sipMessage) RequestURI() string { return m.parsed.RequestURI }
 func (m *sipMessage) Header(name string) string { return m.parsed.Unfold(m.parsed.Get(name)) }
 
 func (m *sipMessage) Headers(name string) iter.Seq[string] {
+	if !m.has(name) {
+		return func(func(string) bool) {} // which needs no memory
+	}
 	return func(yield func(string) bool) {
 		for i := range m.parsed.Fields {
 			if f := &m.parsed.Fields[i]; f.Is(name) && !yield(m.parsed.Unfold(f.Value)) {
@@ -108,13 +140,12 @@ func (m *sipMessage) has(name string) bool { return m.parsed.Index(name) >= 0 }
 
 // readSIP goes by what can be read of a faulty message: the nodes in the capture may well have accepted it.
 func (r *Reader) readSIP(data []byte) *SIP {
-	endsSetUp := bytes.HasPrefix(data, []byte("ACK ")) || bytes.HasPrefix(data, []byte("BYE "))
-	if r.Brief && endsSetUp {
+	if r.Brief && isPlainlyNeedless(data) {
 		r.SIPMessages++
 		return nil
 	}
 	m := &r.sip.parsed
-	_ = m.Parse(data)
+	m.Skim(data)
 	callID := m.Get("Call-ID")
 	cseq, methodName, ok := sipmsg.ParseCSeq(m.Get("CSeq"))
 	hasStartLine := m.Method != "" || m.Status != 0
@@ -133,14 +164,9 @@ func (r *Reader) readSIP(data []byte) *SIP {
 	if r.Brief && onlyForLadder(method, m.Status) {
 		return nil
 	}
-	s := &SIP{Method: method, Status: m.Status, CSeq: cseq}
-	branch := r.readRouteAndAccess(s)
-	tag := sipmsg.Tag(m.Get("From"))
-	text := callID + tag + branch // one copy for the three
-	if len(text) == len(callID) {
-		text = strings.Clone(text)
-	}
-	s.CallID, s.FromTag, s.Branch = text[:len(callID)], text[len(callID):len(callID)+len(tag)], text[len(callID)+len(tag):]
+	s := &SIP{Method: method, Status: m.Status, CSeq: cseq, CallID: callID, FromTag: sipmsg.Tag(m.Get("From"))}
+	s.Branch = r.readRouteAndAccess(s)
+	detach(&s.CallID, &s.FromTag, &s.Branch)
 	if m.Method == "INVITE" && sipmsg.Tag(m.Get("To")) == "" {
 		s.Invite = r.readInvite()
 	}
@@ -187,12 +213,36 @@ func countElements(list string) (n int) {
 func (r *Reader) readInvite() *Invite {
 	m := &r.sip
 	to, _ := sipmsg.SplitAddress(m.Header("To"))
-	return &Invite{
-		RequestURI: strings.Clone(m.RequestURI()), To: strings.Clone(to), Direction: m.direction(),
+	invite := &Invite{
+		RequestURI: m.RequestURI(), To: to, Direction: m.direction(),
 		Asserted: m.has("P-Charging-Vector") || m.has("P-Asserted-Identity"),
 		// The sidecar never sees an INVITE before the P-CSCF has asserted the caller, but a capture does.
 		Caller: r.readUE(true, "P-Preferred-Identity", "From"),
 		Callee: r.readUE(false, "To"),
+	}
+	texts := append(make([]*string, 0, 8), &invite.RequestURI, &invite.To, &invite.Caller.ICID)
+	for _, identities := range [...][]string{invite.Caller.Identities, invite.Callee.Identities} {
+		for i := range identities {
+			texts = append(texts, &identities[i])
+		}
+	}
+	detach(texts...)
+	invite.Callee.ICID = invite.Caller.ICID
+	return invite
+}
+
+// detach makes views of a message outlive it, with one copy for all.
+func detach(texts ...*string) {
+	size := 0
+	for _, text := range texts {
+		size += len(*text)
+	}
+	var all strings.Builder
+	all.Grow(size)
+	for _, text := range texts {
+		start := all.Len()
+		all.WriteString(*text)
+		*text = all.String()[start:]
 	}
 }
 
@@ -205,10 +255,6 @@ func (r *Reader) readUE(isCaller bool, standIns ...string) call.UE {
 		if len(ue.Identities) == 0 {
 			ue.Identities = served.AppendIdentities(nil, &r.sip, header)
 		}
-	}
-	ue.ICID = strings.Clone(ue.ICID)
-	for i, uri := range ue.Identities {
-		ue.Identities[i] = strings.Clone(uri)
 	}
 	return ue
 }

@@ -16,8 +16,9 @@ var Types = [...]call.Type{call.EPSFallback, call.VoNR, call.VoLTE, call.Other}
 
 // Options are what the user knows beside the capture.
 type Options struct {
-	Map      *cellmap.Map // may be nil
-	MapFiles []string
+	Map *cellmap.Map // may be nil
+	// MapSource is what Map was loaded from, with every file in PerFile.
+	MapSource cellmap.Options
 	// Plan may be nil. The preset cn is then assumed for calls from China's cells.
 	Plan    *dialplan.Plan
 	Masking redact.Policy

@@ -1,12 +1,14 @@
 package report
 
 import (
-	"cmp"
 	"fmt"
+	"maps"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
+	"epsfb/cellmap"
 	"epsfb/internal/analyze/calls"
 	"epsfb/internal/call"
 )
@@ -61,6 +63,9 @@ func (b *Builder) settings(r *Report) Settings {
 	if b.savings.usedChina {
 		d.line("dialplan:", "")
 		d.decided(2, "dialplan.preset", "cn", "the cells are China's")
+	}
+	if b.savings.plan != nil {
+		d.line("# Copy in the dialplan section of the configuration that the report was made with.", "")
 	}
 	d.line("cellmap:", "")
 	b.mapSettings(d)
@@ -119,14 +124,49 @@ func (b *Builder) holdTimeout() (Millis, string) {
 	return min(max(timeout, minTimeout), maxTimeout), fmt.Sprintf("99%% of the locations came within %d ms", slowest)
 }
 
+// mapSettings has epsfb read the map just as the analysis did: with another base, the same file names other cells.
 func (b *Builder) mapSettings(d *draft) {
-	files := b.opts.MapFiles
-	if len(files) <= 1 {
-		d.line("  file: "+strconv.Quote(cmp.Or(strings.Join(files, ""), "cells.csv")), "your cell map")
+	source := &b.opts.MapSource
+	if len(source.PerFile) == 0 {
+		d.line(`  file: "cells.csv"`, "your cell map")
 		return
 	}
-	d.line("  file:", "")
-	for _, file := range files {
-		d.line("    - "+strconv.Quote(file), "")
+	d.line("  file:", "your cell map, read as for the report")
+	for i := range source.PerFile {
+		d.mapFile(&source.PerFile[i])
+	}
+	if area := source.Default; area != (cellmap.Area{}) {
+		d.line(fmt.Sprintf("  default: {area_code: %q, region_code: %q}", area.Code, area.Region), "")
+	}
+	if source.Strict {
+		d.line("  strict: true", "")
+	}
+}
+
+func (d *draft) mapFile(f *cellmap.File) {
+	const indent = "      "
+	d.line("    - path: "+strconv.Quote(f.Path), "")
+	if f.Hex {
+		d.line(indent+"base: hex", "")
+	}
+	if f.GNBIDLength != 0 {
+		d.line(indent+"gnb_id_length: "+strconv.Itoa(f.GNBIDLength), "")
+	}
+	for _, setting := range [...][2]string{{"encoding", f.Encoding}, {"plmn", f.PLMN}, {"rat", f.RAT}, {"places", f.Places}} {
+		if key, value := setting[0], setting[1]; value != "" {
+			d.line(indent+key+": "+strconv.Quote(value), "")
+		}
+	}
+	if len(f.Sheets) > 0 {
+		d.line(indent+"sheets:", "")
+	}
+	for _, name := range f.Sheets {
+		d.line(indent+"  - "+strconv.Quote(name), "")
+	}
+	if len(f.Columns) > 0 {
+		d.line(indent+"columns:", "")
+	}
+	for _, header := range slices.Sorted(maps.Keys(f.Columns)) {
+		d.line(fmt.Sprintf("%s  %q: %q", indent, header, f.Columns[header]), "")
 	}
 }

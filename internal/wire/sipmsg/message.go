@@ -66,18 +66,8 @@ type Message struct {
 // Parse indexes raw, which must stay unchanged while m is in use. Bytes beyond Content-Length are left out (RFC 3261
 // section 18.3). After an error m holds whatever could be read, which is often enough to answer with 400.
 func (m *Message) Parse(raw []byte) error {
-	*m = Message{Fields: m.Fields[:0], text: m.text[:0], saved: m.saved}
 	all := strings.TrimLeft(view(raw), crlf)
-	end := strings.IndexByte(all, '\n') + 1
-	if end == 0 {
-		return ErrStartLine
-	}
-	m.startLine = all[:end]
-	startErr := m.parseStartLine(strings.TrimRight(m.startLine, crlf))
-	rest, err := m.parseFields(all[end:])
-	if startErr != nil {
-		return startErr
-	}
+	rest, err := m.parseHead(all)
 	if err != nil {
 		return err
 	}
@@ -95,6 +85,26 @@ func (m *Message) Parse(raw []byte) error {
 	}
 	m.Body = raw[len(raw)-len(rest):][:length:length]
 	return nil
+}
+
+// Skim indexes whatever can be read of the start line and the headers. It is for a message that is only looked at: it
+// makes none of the checks that one must pass to be sent on.
+func (m *Message) Skim(raw []byte) { _, _ = m.parseHead(strings.TrimLeft(view(raw), crlf)) }
+
+// parseHead returns what follows the empty line.
+func (m *Message) parseHead(all string) (rest string, err error) {
+	*m = Message{Fields: m.Fields[:0], text: m.text[:0], saved: m.saved}
+	end := strings.IndexByte(all, '\n') + 1
+	if end == 0 {
+		return "", ErrStartLine
+	}
+	m.startLine = all[:end]
+	startErr := m.parseStartLine(strings.TrimRight(m.startLine, crlf))
+	rest, err = m.parseFields(all[end:])
+	if startErr != nil {
+		return "", startErr
+	}
+	return rest, err
 }
 
 func (m *Message) parseStartLine(line string) error {
