@@ -21,15 +21,15 @@ import (
 
 // Agent is a Diameter node between P-CSCFs and PCFs. Its methods are safe for concurrent use.
 type Agent struct {
-	opts      Options
-	log       *zap.Logger
-	node      *diameter.Node
-	listener  net.Listener
-	peers     []*peer // in order of preference
-	handler   guard
-	counters  counters
-	born      time.Time     // the same in each process that shares the journal
-	greetings *rate.Limiter // of log lines for new links
+	opts         Options
+	log          *zap.Logger
+	node         *diameter.Node
+	listener     net.Listener
+	peers        []*peer // in order of preference
+	handler      guard
+	counters     counters
+	born         time.Time     // the same in each process that shares the journal
+	linkLogLimit *rate.Limiter // of log lines for new links
 
 	destinationRealm diameter.AVP // Options.DestinationRealm, or nil
 
@@ -59,7 +59,7 @@ type Agent struct {
 	pending             map[uint32]*exchange        // by our Hop-by-Hop Identifier
 	overdue             map[uint32]overdueAAR       // likewise
 	parked              []*exchange                 // our STRs that wait for a link, oldest first
-	due                 int                         // how many of parked are to be tried now
+	parkedDue           int                         // how many of parked are to be tried now
 	orphans             map[SessionID]time.Duration // when each session of an earlier process got its STR
 	ownPrefix           string                      // what the ids given to Authorize begin with
 	nodeStates          map[string]*nodeState       // by host
@@ -78,7 +78,7 @@ func newAgent(opts Options, journal *state.Journal, parcel *state.Parcel) (*Agen
 	}
 	a := &Agent{
 		opts: opts, log: opts.Logger, journal: journal, born: journal.Epoch(),
-		greetings: rate.NewLimiter(rate.Every(logGap), 2*maxPeers),
+		linkLogLimit: rate.NewLimiter(rate.Every(logGap), 2*maxPeers),
 		node: diameter.NewNode(diameter.Settings{
 			Host: opts.OriginHost, Realm: opts.OriginRealm, Vendor: vendor3GPP, OtherVendors: []uint32{vendorETSI}, Application: application,
 			Watchdog: opts.Watchdog, Handshake: opts.ConnectTimeout,
@@ -200,7 +200,7 @@ func (a *Agent) awaits(since time.Duration) bool {
 			return true
 		}
 	}
-	return a.due > 0 || len(a.awaitingLink.requests) > 0 || a.concluding.Load() > 0
+	return a.parkedDue > 0 || len(a.awaitingLink.requests) > 0 || a.concluding.Load() > 0
 }
 
 // now is a monotonic clock that takes a third of the room of a time.Time.

@@ -121,7 +121,7 @@ func (a *Agent) authorized(x *exchange, from *link, aaa diameter.Message) (offer
 	var n notice
 	if from != nil {
 		n = readNotice(aaa, &from.peer.Peer)
-		a.learn(from.peer, &n)
+		a.noteThatPeerReports(from.peer, &n)
 	}
 	s, r := x.session, &n.report
 	r.Session, r.First, r.Result = s.id, x.first, aaa.Result()
@@ -130,8 +130,8 @@ func (a *Agent) authorized(x *exchange, from *link, aaa diameter.Message) (offer
 	case diameter.IsSuccess(r.Result):
 		r.Kind, by = Accepted, holderOf(from, aaa)
 		// An AAA says nothing about NetLoc unless its AAR asked for the location.
-		declined := x.first && x.wantsLocation && !n.features.netLoc() && !from.peer.located.Load()
-		notAgreed := x.unasked || declined
+		declined := x.first && x.wantsLocation && !n.features.NetLoc() && !from.peer.located.Load()
+		notAgreed := x.locationNotAsked || declined
 		if notAgreed && r.NoLocation == 0 && !r.Location.Known() {
 			r.NoLocation = NetLocNotAgreed
 		}
@@ -200,7 +200,7 @@ func (a *Agent) accepted(x *exchange, by holder, n *notice) {
 	}
 	s.holder, s.established = by, true
 	if x.first {
-		s.netLoc = n.features.netLoc()
+		s.netLoc = n.features.NetLoc()
 		by.peer.fallback.learn(x, by.host(), a.now())
 	}
 	if !x.own() { // ownAnswered saves ours

@@ -5,6 +5,7 @@ import (
 	"github.com/fiorix/go-diameter/v4/diam/avp"
 
 	"epsfb/internal/wire/diameter"
+	"epsfb/internal/wire/rxmsg"
 )
 
 const (
@@ -79,13 +80,13 @@ const (
 type action uint32
 
 const (
-	actionBearerLost       action = 2
-	actionBearerRecovered  action = 3
-	actionBearerReleased   action = 4
-	actionAllocationFailed action = 9
-	actionLocation         action = 12
-	actionLocationFailed   action = 14
-	actionFallback         action = 17
+	actionBearerLost       action = rxmsg.ActionBearerLost
+	actionBearerRecovered  action = rxmsg.ActionBearerRecovered
+	actionBearerReleased   action = rxmsg.ActionBearerReleased
+	actionAllocationFailed action = rxmsg.ActionAllocationFailed
+	actionLocation         action = rxmsg.ActionLocation
+	actionLocationFailed   action = rxmsg.ActionLocationFailed
+	actionFallback         action = rxmsg.ActionFallback
 )
 
 // actions is a set of the actions below 32, which are all that are defined. Bit 0, a void value, stands for any other.
@@ -99,11 +100,7 @@ const (
 
 func (s actions) has(a action) bool { return s&(1<<a) != 0 }
 
-// features holds Feature-List 1 and 2 (TS 29.214 clause 5.4.1).
-type features [2]struct {
-	bits    uint32
-	present bool
-}
+type features = rxmsg.Features
 
 // The places of the lists in features.
 const (
@@ -112,9 +109,7 @@ const (
 )
 
 const (
-	featureReleases = 0x13  // list 1: Rel8, Rel9 and Rel10, which NetLoc builds on
-	featureNetLoc   = 0x20  // list 1
-	featureFallback = 0x100 // list 2: EPSFallbackReport
+	featureReleases = 0x13                  // list 1: Rel8, Rel9 and Rel10, which NetLoc builds on
+	featureNetLoc   = rxmsg.FeatureNetLoc   // list 1
+	featureFallback = rxmsg.FeatureFallback // list 2: EPSFallbackReport
 )
-
-func (f *features) netLoc() bool { return f[netLocList].bits&featureNetLoc != 0 }

@@ -49,7 +49,7 @@ func readAAR(aar diameter.Message) aarContents {
 		case avpSpecificAction:
 			c.actions |= actions(rxmsg.ReadAction(a))
 		case avpSupportedFeatures:
-			c.features.read(a)
+			c.features.Read(a)
 		case avpRequiredAccessInfo:
 			c.accessInfo = true
 			c.location = c.location || a.Is(userLocation)
@@ -76,14 +76,6 @@ func readAAR(aar diameter.Message) aarContents {
 
 func featureList(supported diameter.AVP) (int, diameter.AVP) { return rxmsg.FindFeatureList(supported) }
 
-func (f *features) read(a diameter.AVP) {
-	if i, list := featureList(a); list != nil {
-		bits, _ := list.Uint32()
-		f[i].bits |= bits
-		f[i].present = true
-	}
-}
-
 // readAuthorization describes a first AAR.
 func readAuthorization(aar diameter.Message, c *aarContents) Authorization {
 	return Authorization{
@@ -107,9 +99,5 @@ type notice struct {
 
 func readNotice(m diameter.Message, from *Peer) notice {
 	read := rxmsg.ReadNotice(m, from.NCISpare, from.MNCOrder)
-	n := notice{report: read.Report, actions: actions(read.Actions), uliFault: read.ULIFault}
-	for i, list := range read.Features {
-		n.features[i].bits, n.features[i].present = list.Bits, list.Present
-	}
-	return n
+	return notice{report: read.Report, features: read.Features, actions: actions(read.Actions), uliFault: read.ULIFault}
 }

@@ -63,12 +63,12 @@ func (c *aarContents) lacks(want Subscription, first bool) additions {
 		add.actions |= 1 << actionLocation
 		add.accessInfo = !c.location
 		if first {
-			add.bits[netLocList] = (featureReleases | featureNetLoc) &^ c.features[netLocList].bits
+			add.bits[netLocList] = (featureReleases | featureNetLoc) &^ c.features[netLocList].Bits
 		}
 	}
 	if want.Fallback && first {
 		add.actions |= 1 << actionFallback
-		add.bits[fallbackList] = featureFallback &^ c.features[fallbackList].bits
+		add.bits[fallbackList] = featureFallback &^ c.features[fallbackList].Bits
 	}
 	add.actions &^= c.actions
 	return add
@@ -161,9 +161,9 @@ func keepOffered(out, aaa diameter.Message, offered features) diameter.Message {
 		}
 		switch i, list := featureList(lastAVP(out, a)); {
 		case list == nil:
-		case offered[i].present:
+		case offered[i].Present:
 			bits, _ := list.Uint32()
-			binary.BigEndian.PutUint32(list.Data(), bits&offered[i].bits)
+			binary.BigEndian.PutUint32(list.Data(), bits&offered[i].Bits)
 		default:
 			out = out[:before]
 		}
@@ -175,5 +175,6 @@ func keepOffered(out, aaa diameter.Message, offered features) diameter.Message {
 
 // lastAVP returns the copy of a that was just appended to m.
 func lastAVP(m diameter.Message, a diameter.AVP) diameter.AVP {
-	return diameter.AVP(m[len(m)-(len(a)+3)&^3:][:len(a)])
+	padded := (len(a) + 3) &^ 3 // to a multiple of four bytes: RFC 6733 clause 4
+	return diameter.AVP(m[len(m)-padded:][:len(a)])
 }

@@ -37,9 +37,9 @@ type exchange struct {
 
 	first             bool // the session's first AAR, or a copy of that
 	wantsLocation     bool // by the P-CSCF's request or by ours
-	unasked           bool // a location was wanted, and could not be asked for
+	locationNotAsked  bool // a location was wanted, and could not be asked for
 	fallbackSuspected bool // of having caused the last refusal
-	report            bool // a RAR with only a location, which epsfb answers if the P-CSCF does not
+	onlyLocation      bool // a RAR with only a location, which epsfb answers if the P-CSCF does not
 	answerEndsHere    bool // a RAR that epsfb made from a probe's report
 	emergency         bool
 	retransmitted     bool
@@ -74,8 +74,8 @@ func (a *Agent) forward(x *exchange) {
 	if a.send(x) {
 		return
 	}
-	x.report = x.report && x.session != nil // nobody has heard it, and it may be for a P-CSCF elsewhere
-	if !x.report && !x.overtaken {
+	x.onlyLocation = x.onlyLocation && x.session != nil // nobody has heard it, and it may be for a P-CSCF elsewhere
+	if !x.onlyLocation && !x.overtaken {
 		a.fault(faultUndeliverable, about(x.request)...)
 	}
 	a.giveUp(x)
@@ -139,7 +139,7 @@ func (a *Agent) dispatch(x *exchange, to destination, hop uint32) (next nextHop,
 // expect makes an exchange pending on a link, until take removes it.
 func (a *Agent) expect(hop uint32, x *exchange, to *link) {
 	if to.load == 0 {
-		to.loaded = a.now()
+		to.loadedSince = a.now()
 	}
 	x.to, x.dequeued, a.pending[hop] = to, false, x
 	to.load += x.cost()
@@ -148,7 +148,7 @@ func (a *Agent) expect(hop uint32, x *exchange, to *link) {
 // giveUp answers a request that its destination will not.
 func (a *Agent) giveUp(x *exchange) {
 	result := uint32(diam.UnableToDeliver)
-	if x.report {
+	if x.onlyLocation {
 		result = diam.Success
 	}
 	if x.ownSTR() {
@@ -182,7 +182,7 @@ func (a *Agent) expireExchanges() {
 	var late []*exchange
 	a.locked(func() { late = a.takeExchanges(func(x *exchange) bool { return x.deadline <= now }) })
 	for _, x := range late {
-		if !x.report && !x.isProbe() { // some P-CSCFs never answer a report
+		if !x.onlyLocation && !x.isProbe() { // some P-CSCFs never answer a report
 			a.fault(faultTimeout, about(x.request, zap.String("origin_host", x.to.Host))...)
 		}
 		a.contain(func() { a.giveUp(x) })

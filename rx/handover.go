@@ -84,7 +84,7 @@ func (a part) Detach(parcel *state.Parcel) {
 		p.packAgent()
 		p.packExchanges()
 		p.packProbes()
-		a.journal, a.clients, a.parked, a.due = nil, nil, nil, 0
+		a.journal, a.clients, a.parked, a.parkedDue = nil, nil, nil, 0
 		clear(a.links)
 		clear(a.pending)
 	})

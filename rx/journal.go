@@ -51,7 +51,7 @@ func (a *Agent) save(s *session) {
 func (a *Agent) saveRequest(x *exchange) {
 	s := x.session
 	if x.own() || x.request.Command() == diam.SessionTermination {
-		s.unanswered = &unanswered{x.request, x.add, x.withdrawals, x.first, x.wantsLocation, x.unasked}
+		s.unanswered = &unanswered{x.request, x.add, x.withdrawals, x.first, x.wantsLocation, x.locationNotAsked}
 	}
 	a.save(s)
 }
@@ -131,7 +131,7 @@ func (a *Agent) restore(saved *state.Saved) {
 	switch {
 	case s.own != nil && s.own.closed && !carriedOver:
 		a.parked = append(a.parked, a.repeat(s))
-		a.due = len(a.parked)
+		a.parkedDue = len(a.parked)
 	case s.hasWork():
 		a.heritage.unfinished = append(a.heritage.unfinished, unfinished{s, carriedOver})
 	}
@@ -160,7 +160,7 @@ func (a *Agent) readmit(s *session) bool {
 func (a *Agent) repeat(s *session) *exchange {
 	u := s.unanswered
 	x := a.newExchange(nil, u.request)
-	x.add, x.withdrawals, x.first, x.wantsLocation, x.unasked = u.add, u.withdrawals, u.first, u.wantsLocation, u.unasked
+	x.add, x.withdrawals, x.first, x.wantsLocation, x.locationNotAsked = u.add, u.withdrawals, u.first, u.wantsLocation, u.unasked
 	x.session, x.retransmitted = s, true
 	if s.own == nil {
 		x.from = a.goneLink(diameter.Identity{Host: s.af.Value().via}, nil)
@@ -200,7 +200,7 @@ func (a *Agent) resumeSessions(list []unfinished) {
 			a.forward(again)
 		}
 		if s.own != nil {
-			a.advance(s)
+			a.sendNextAAR(s)
 			a.closeIfEnded(s)
 		}
 	}

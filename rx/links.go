@@ -52,10 +52,10 @@ type link struct {
 	peerStateKnown bool  // the other end has given its Origin-State-Id; the reading goroutine's
 
 	// Guarded by Agent.mu.
-	state   diameter.State
-	load    int                     // the cost of the requests that wait for its answers
-	loaded  time.Duration           // since when there have been any
-	origins []unique.Handle[sender] // the P-CSCFs whose requests it has brought
+	state       diameter.State
+	load        int                     // the cost of the requests that wait for its answers
+	loadedSince time.Duration           // since when there have been any
+	origins     []unique.Handle[sender] // the P-CSCFs whose requests it has brought
 }
 
 func (l *link) send(m diameter.Message) {
@@ -151,7 +151,7 @@ func (a *Agent) serve(l *link, log *zap.Logger) error {
 	a.register(l)
 	a.mu.Unlock()
 
-	if a.greetings.Allow() {
+	if a.linkLogLimit.Allow() {
 		log.Info("Rx link is open", zap.String("origin_host", l.Host))
 	}
 	return a.read(l)
@@ -187,7 +187,7 @@ func (l *link) Changed(to diameter.State) {
 		}
 		switch to {
 		case diameter.Up:
-			a.due = len(a.parked)
+			a.parkedDue = len(a.parked)
 		case diameter.Down:
 			delete(a.links, l)
 			a.clients = slices.DeleteFunc(a.clients, func(c *link) bool { return c == l })
@@ -216,8 +216,9 @@ func (a *Agent) doubtSilentPeers() {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	for _, p := range a.peers {
-		if l := p.link; p.up() && l.load > 0 && min(now-l.loaded, l.Silence()) >= patience &&
-			slices.ContainsFunc(a.peers, func(q *peer) bool { return q != p && q.up() }) {
+		l := p.link
+		isSilent := p.up() && l.load > 0 && min(now-l.loadedSince, l.Silence()) >= patience
+		if isSilent && slices.ContainsFunc(a.peers, func(q *peer) bool { return q != p && q.up() }) {
 			l.Doubt(2 * patience)
 		}
 	}

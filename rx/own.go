@@ -69,7 +69,7 @@ func (a *Agent) Authorize(id SessionID, req Request) {
 		}
 	})
 	if taken {
-		a.advance(s)
+		a.sendNextAAR(s)
 		return
 	}
 	if !known {
@@ -110,8 +110,8 @@ func merge(older, newer Request) Request {
 	return newer
 }
 
-// advance sends the session's next AAR, if one waits and none is pending.
-func (a *Agent) advance(s *session) {
+// sendNextAAR sends the session's next AAR, if one waits and none is pending.
+func (a *Agent) sendNextAAR(s *session) {
 	var req Request
 	var st stage
 	var class []byte
@@ -178,7 +178,7 @@ func (a *Agent) ownAnswered(s *session) {
 		}
 		a.save(s)
 	})
-	a.advance(s)
+	a.sendNextAAR(s)
 	a.closeIfEnded(s)
 }
 

@@ -280,7 +280,9 @@ func (a *Agent) dueForProbe(p *probe) (work probeWork) {
 	now := a.now()
 	expires := p.sentAt + a.probeLife()
 	callEnded := p.ordinary != nil && p.ordinary.ended
-	over := p.unwanted || callEnded || now >= expires || p.ordinaryLocatedAt != 0 || p.failure != 0
+	notNeeded := p.unwanted || callEnded || p.ordinaryLocatedAt != 0
+	failed := p.failure != 0 || now >= expires
+	over := notNeeded || failed
 	spent := over || p.locatedAt != 0
 
 	if p.leading && !p.releasing {

@@ -342,7 +342,7 @@ func TestProbeOfACallThatIsRefusedAtOnceSaysNothingOfThePCF(t *testing.T) {
 // pauseAfter ends enough probes in one way to pause them, with no trial due during the test.
 func pauseAfter(a *Agent, outcome policy.ProbeEvent) {
 	a.locked(func() {
-		for range maxNeedless {
+		for range maxNoGainInARow {
 			a.countProbe(&probe{peer: a.peers[0]}, outcome, 0, a.now()+time.Hour)
 		}
 	})

@@ -17,9 +17,9 @@ const (
 	promptReport = 400 * time.Millisecond
 	// maxFruitless is how many probes to one peer may bring nothing, with no gain between them, before probes pause.
 	maxFruitless = 20
-	// maxNeedless is how many probes in a row may find the ordinary report as prompt as their own. It is far higher, since
+	// maxNoGainInARow is how many probes in a row may find the ordinary report as prompt as their own. It is far higher, since
 	// every VoNR call does that on a core where probes work.
-	maxNeedless = 100
+	maxNoGainInARow = 100
 	// trialGap is the time between the single probes that a paused peer still gets.
 	trialGap = 10 * time.Second
 )
@@ -61,12 +61,14 @@ func (all *probing) counts() map[string]uint64 {
 
 // probeRecord is how probes to one peer have fared.
 type probeRecord struct {
-	fruitless int
-	needless  int // not stored: a new process finds it out again
-	nextTrial time.Duration
+	fruitless    int
+	noGainInARow int // not stored: a new process finds it out again
+	nextTrial    time.Duration
 }
 
-func (r *probeRecord) paused() bool { return r.fruitless >= maxFruitless || r.needless >= maxNeedless }
+func (r *probeRecord) paused() bool {
+	return r.fruitless >= maxFruitless || r.noGainInARow >= maxNoGainInARow
+}
 
 // admits reports whether a probe may be sent now, and takes the turn if that is a trial.
 // An urgent call keeps its probe as long as probes work: it does not wait for one, and it may be the first to fall back.
@@ -128,10 +130,10 @@ func (a *Agent) countProbe(p *probe, outcome policy.ProbeEvent, won, now time.Du
 	onlyReport := outcome == policy.ProbeLocated && now-p.locatedAt >= promptReport
 	switch {
 	case outcome == policy.ProbeEarlier, onlyReport:
-		record.fruitless, record.needless = 0, 0
+		record.fruitless, record.noGainInARow = 0, 0
 	case outcome == policy.ProbeNoGain:
-		record.needless, record.nextTrial = min(record.needless+1, maxNeedless), now
-		if record.needless == maxNeedless {
+		record.noGainInARow, record.nextTrial = min(record.noGainInARow+1, maxNoGainInARow), now
+		if record.noGainInARow == maxNoGainInARow {
 			record.nextTrial += trialGap
 		}
 	case outcome == policy.ProbeLocated, outcome == policy.ProbeAbandoned:
@@ -161,7 +163,7 @@ func (a *Agent) timeUnprobed(s *session, from *peer) {
 	}
 	record := a.probing.recordOf(from)
 	wasPaused := record.paused()
-	record.needless = 0
+	record.noGainInARow = 0
 	if wasPaused && !record.paused() {
 		a.log.Info("a peer's ordinary reports are late again, and probes to it are resumed", zap.String("peer", from.Address))
 	}

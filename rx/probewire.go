@@ -144,7 +144,7 @@ func (w *waitingPCSCF) due(a *Agent, s *session) *exchange {
 		return nil
 	}
 	x := a.newExchange(w.from, w.rar)
-	x.session, x.report, x.answerEndsHere, x.deadline = s, true, true, x.began+a.opts.ReportTimeout
+	x.session, x.onlyLocation, x.answerEndsHere, x.deadline = s, true, true, x.began+a.opts.ReportTimeout
 	return x
 }
 

@@ -65,7 +65,7 @@ func (a *Agent) join(x *exchange, c *aarContents, id []byte) aarRole {
 	case s.first.isRepeatedBy(x.request, c):
 		x.first, x.add, x.withdrawals, role = true, s.first.added, s.first.withdrawals, unheard
 		x.wantsLocation = x.add.locationOnly().any() || c.asksLocation()
-		x.unasked = s.editRefused && !c.asksLocation()
+		x.locationNotAsked = s.editRefused && !c.asksLocation()
 	case s.becomesCallWith(c) && a.promote(s):
 		role = beginsCall
 	}
@@ -91,9 +91,9 @@ func (s *session) becomesCallWith(c *aarContents) bool {
 func (x *exchange) subscribe(c *aarContents, want Subscription) {
 	s := x.session
 	if x.first {
-		s.netLoc = want.Location || c.features.netLoc()
+		s.netLoc = want.Location || c.features.NetLoc()
 	} else if want.Location && !s.mayAskLocation() {
-		want.Location, x.unasked = false, !c.asksLocation()
+		want.Location, x.locationNotAsked = false, !c.asksLocation()
 	}
 	x.add = c.lacks(want, x.first)
 	x.wantsLocation = want.Location || c.asksLocation()
@@ -152,7 +152,7 @@ func (a *Agent) fromPCF(from *link, m diameter.Message, id []byte) {
 		// Any other news is for the P-CSCF to act on, and success in its name would tell the PCF that it has.
 		onlyLocation := m.Command() == diam.ReAuth && n.actions != 0 && n.actions&^locationReports == 0
 		if onlyLocation && isCall {
-			x.report, x.deadline = true, x.began+a.opts.ReportTimeout
+			x.onlyLocation, x.deadline = true, x.began+a.opts.ReportTimeout
 		}
 		a.forward(x)
 	}
@@ -161,7 +161,7 @@ func (a *Agent) fromPCF(from *link, m diameter.Message, id []byte) {
 // report tells the Handler of a RAR or ASR for a session, which may be nil. It returns the actions to hide from the P-CSCF,
 // and whether the session may be a call's.
 func (a *Agent) report(from *link, m diameter.Message, s *session, n *notice) (hide actions, isCall bool) {
-	a.learn(from.peer, n)
+	a.noteThatPeerReports(from.peer, n)
 	defer a.checkLocation(from, n)
 	if s == nil {
 		a.fault(faultUnknownSession)
@@ -194,7 +194,7 @@ func (a *Agent) report(from *link, m diameter.Message, s *session, n *notice) (h
 	return hide, isCall
 }
 
-func (a *Agent) learn(p *peer, n *notice) {
+func (a *Agent) noteThatPeerReports(p *peer, n *notice) {
 	if n.report.Location.Known() && !p.located.Load() {
 		p.located.Store(true)
 		a.locked(func() { a.savePeer(p) })

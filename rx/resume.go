@@ -185,7 +185,7 @@ func (u *unpacker) adopt(stored *packedLink, p *peer, conn net.Conn) *link {
 	if p == nil {
 		role = diameter.Client
 	}
-	l := &link{agent: u.Agent, peer: p, origins: stored.origins, peerStateKnown: true, loaded: u.now()}
+	l := &link{agent: u.Agent, peer: p, origins: stored.origins, peerStateKnown: true, loadedSince: u.now()}
 	l.Link, l.state = u.node.Adopt(conn, stored.Detached, role)
 	u.heritage.links = append(u.heritage.links, l)
 	return l

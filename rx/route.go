@@ -73,10 +73,11 @@ func (a *Agent) route(x *exchange, d destination) nextHop {
 func (a *Agent) readdress(x *exchange, d destination, p *peer) (e edit) {
 	e.dropHost = d.host.Names(a.node.Host)
 	unaddressed := d.host == nil && x.own()
+	hostIsOursToFill := e.dropHost || unaddressed
 	switch h := x.holder(); {
 	case x.redirect != nil && !p.relays():
 		e.dropHost, e.host, e.realm = true, p.identity.Host, p.identity.Realm
-	case h.relayed() && cmp.Or(e.dropHost, unaddressed):
+	case h.relayed() && hostIsOursToFill:
 		server := h.server.Value()
 		e.host, e.realm = server.host, cmp.Or(server.realm, a.realmBehind(x, p))
 	case a.leavesRealmToUs(x, d):
@@ -149,7 +150,7 @@ func (a *Agent) pickPeer(x *exchange, d destination) *peer {
 			return p
 		}
 	}
-	// A peer of another realm is the last resort: it may be a DRA that acts as a proxy, and a PCF will answer 3003.
+	// A peer of another realm is the last resort: it may be a DRA that acts as a proxy, and a PCF will answer REALM_NOT_SERVED.
 	return a.bestPeer(x, candidates)
 }
 
@@ -240,14 +241,16 @@ func (a *Agent) routeToPCSCF(x *exchange, d destination) nextHop {
 }
 
 // endsHere reports whether a PCF's request is for epsfb or for a P-CSCF behind it. The session may be nil.
-// Any other gets 3002, so that its sender can try another path.
+// Any other gets UNABLE_TO_DELIVER, so that its sender can try another path.
 func (a *Agent) endsHere(s *session, d destination) bool {
 	switch {
 	case d.host.Names(a.node.Host):
 		return true
 	case d.host == nil:
-		return s != nil || d.realm == nil || d.realm.Names(a.node.Realm) ||
-			slices.ContainsFunc(a.clients, func(l *link) bool { return l.Relay || d.realm.Names(l.Realm) })
+		if s != nil || d.realm == nil || d.realm.Names(a.node.Realm) {
+			return true
+		}
+		return slices.ContainsFunc(a.clients, func(l *link) bool { return l.Relay || d.realm.Names(l.Realm) })
 	case s != nil && s.own == nil && s.af.Value().isNamedBy(d.host):
 		return true
 	}
@@ -257,7 +260,8 @@ func (a *Agent) endsHere(s *session, d destination) bool {
 // pickClient returns the link to the P-CSCF that a request is for, or nil. The session may be nil.
 func (a *Agent) pickClient(s *session, d destination) *link {
 	namesPCSCF := d.host != nil && !d.host.Names(a.node.Host)
-	if s != nil && cmp.Or(!namesPCSCF, s.af.Value().isNamedBy(d.host)) {
+	isForAFOf := func(s *session) bool { return !namesPCSCF || s.af.Value().isNamedBy(d.host) }
+	if s != nil && isForAFOf(s) {
 		if s.client != nil && s.client.state == diameter.Up {
 			return s.client
 		}

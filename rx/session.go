@@ -88,8 +88,8 @@ func (s *session) note(c *aarContents) {
 		s.expected |= 1 << actionLocationFailed // needs no subscription, but only ever answers a request
 	}
 	for i, list := range c.features {
-		s.offered[i].bits |= list.bits
-		s.offered[i].present = s.offered[i].present || list.present
+		s.offered[i].Bits |= list.Bits
+		s.offered[i].Present = s.offered[i].Present || list.Present
 	}
 }
 

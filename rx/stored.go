@@ -30,7 +30,7 @@ func (a *Agent) sessionFields(s *session, c *record.Codec) {
 	senderField(c, 6, &s.af)
 	record.Group(c, 7, s.first.fields)
 	record.Int(c, 8, &s.expected)
-	record.Group(c, 9, s.offered.fields)
+	record.Group(c, 9, (*storedFeatures)(&s.offered).fields)
 	record.Optional(c, 10, &s.unanswered, (*unanswered).fields)
 	record.Bool(c, 11, &s.registration)
 	record.Bool(c, 12, &s.signalling)
@@ -120,11 +120,14 @@ func (add *additions) fields(c *record.Codec) {
 	record.Int(c, 4, &add.bits[fallbackList])
 }
 
-func (f *features) fields(c *record.Codec) {
-	record.Int(c, 1, &f[netLocList].bits)
-	record.Bool(c, 2, &f[netLocList].present)
-	record.Int(c, 3, &f[fallbackList].bits)
-	record.Bool(c, 4, &f[fallbackList].present)
+// storedFeatures gives the feature lists their format in a record.
+type storedFeatures features
+
+func (f *storedFeatures) fields(c *record.Codec) {
+	record.Int(c, 1, &f[netLocList].Bits)
+	record.Bool(c, 2, &f[netLocList].Present)
+	record.Int(c, 3, &f[fallbackList].Bits)
+	record.Bool(c, 4, &f[fallbackList].Present)
 }
 
 func (u *unanswered) fields(c *record.Codec) {
@@ -294,9 +297,9 @@ func (a *Agent) exchangeFields(x *packedExchange, c *record.Codec) {
 	record.Int(c, 15, &x.hide)
 	record.Bool(c, 16, &x.first)
 	record.Bool(c, 17, &x.wantsLocation)
-	record.Bool(c, 18, &x.unasked)
+	record.Bool(c, 18, &x.locationNotAsked)
 	record.Bool(c, 19, &x.fallbackSuspected)
-	record.Bool(c, 20, &x.report)
+	record.Bool(c, 20, &x.onlyLocation)
 	record.Bool(c, 21, &x.answerEndsHere)
 	record.Bool(c, 22, &x.emergency)
 	record.Bool(c, 23, &x.retransmitted)

@@ -163,10 +163,10 @@ func (a *Agent) resendParked() {
 	defer a.concluding.Add(-1)
 	var batch []*exchange
 	a.locked(func() {
-		n := min(a.due, parkedBatch)
+		n := min(a.parkedDue, parkedBatch)
 		batch = slices.Clone(a.parked[:n])
 		clear(a.parked[:n])
-		a.parked, a.due = a.parked[n:], a.due-n
+		a.parked, a.parkedDue = a.parked[n:], a.parkedDue-n
 	})
 	for _, x := range batch {
 		a.contain(func() { a.forward(x) })
@@ -177,7 +177,7 @@ func (a *Agent) resendParked() {
 func (a *Agent) abandonParked() {
 	var left []*exchange
 	var kept bool
-	a.locked(func() { left, a.parked, a.due, kept = a.parked, nil, 0, a.journal.On() })
+	a.locked(func() { left, a.parked, a.parkedDue, kept = a.parked, nil, 0, a.journal.On() })
 	if len(left) > 0 && !kept {
 		a.counters.faults[faultTerminationLost].Add(uint64(len(left)))
 		a.log.Warn("stopping with STRs unsent; the PCF may still hold their sessions", zap.Int("sessions", len(left)))
@@ -188,7 +188,7 @@ func (a *Agent) abandonParked() {
 func (a *Agent) reviewLeftovers() {
 	now := a.now()
 	a.locked(func() {
-		a.due = len(a.parked)
+		a.parkedDue = len(a.parked)
 		maps.DeleteFunc(a.overdue, func(_ uint32, late overdueAAR) bool {
 			return now-late.began > overdueLife || late.to.state == diameter.Down
 		})

@@ -129,7 +129,7 @@ func (a *Agent) withdraw(x *exchange, refusal diameter.Message) bool {
 	x.withdrawals++
 	if locationLost {
 		contents := readAAR(x.request)
-		x.unasked = !contents.asksLocation()
+		x.locationNotAsked = !contents.asksLocation()
 	}
 	a.locked(func() {
 		if blamed.fallback {

@@ -68,7 +68,7 @@ func (m *Machine) saveChanges() {
 	if !m.journal.On() {
 		return
 	}
-	if m.lastID > m.reservedID || m.timeouts != m.savedTimeouts {
+	if m.lastID > m.reservedID || m.timeoutsInARow != m.savedTimeouts {
 		m.saveOwnRecord()
 	}
 	for _, c := range m.changed {
@@ -81,7 +81,7 @@ func (m *Machine) saveChanges() {
 }
 
 func (m *Machine) saveOwnRecord() {
-	m.reservedID, m.savedTimeouts = m.lastID+idBlock, m.timeouts
+	m.reservedID, m.savedTimeouts = m.lastID+idBlock, m.timeoutsInARow
 	m.journal.Put(state.Machine, &m.slot, m.ownFields)
 }
 

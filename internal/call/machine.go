@@ -82,11 +82,11 @@ type Machine struct {
 
 	aarTiming aarTiming
 
-	linked   bool
-	draining bool
-	bypass   bool
-	rollout  int
-	timeouts int // holds in a row that timed out
+	linked         bool
+	draining       bool
+	bypass         bool
+	rollout        int
+	timeoutsInARow int // holds in a row that timed out
 
 	keeping
 }

@@ -97,7 +97,7 @@ func (m *Machine) authorize(c *call, service *policy.Service, askAgain bool) {
 	request := &policy.Request{Binding: c.ue.binding(), ServiceURN: own.serviceURN, Service: service}
 	request.WatchBearer, request.Priority = m.rules.Client, own.priority
 	if !m.rules.Client {
-		// The P-CSCF's AAR will carry it, and a PCF may refuse the second session with one (5064).
+		// The P-CSCF's AAR will carry it, and a PCF may refuse a second session with it as DUPLICATED_AF_SESSION.
 		request.Binding.ICID = ""
 	}
 	if service != nil {

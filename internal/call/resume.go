@@ -40,7 +40,7 @@ func Resume(rules Rules, j *state.Journal, now Instant) *Machine {
 	if saved != nil && saved.Read(m.ownFields) {
 		m.slot, m.lastID = saved.Slot, m.reservedID
 		if !j.Stale() {
-			m.timeouts = m.savedTimeouts
+			m.timeoutsInARow = m.savedTimeouts
 		}
 	}
 	knowsLastID := m.lastID != 0

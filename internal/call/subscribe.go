@@ -136,7 +136,7 @@ func (m *Machine) Released(now Instant, r *policy.Report) {
 func (m *Machine) Reported(now Instant, r *policy.Report) {
 	m.now = now
 	if r.Location.Known() {
-		m.timeouts = 0
+		m.timeoutsInARow = 0
 	}
 	m.wake(string(r.Session))
 	c := m.sessions[r.Session]

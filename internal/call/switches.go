@@ -44,16 +44,16 @@ func (m *Machine) Switches() Switches {
 	return Switches{Bypass: m.bypass, Rollout: m.rollout, Suspended: m.suspended()}
 }
 
-func (m *Machine) suspended() bool { return m.timeouts >= maxTimeouts }
+func (m *Machine) suspended() bool { return m.timeoutsInARow >= maxTimeouts }
 
 // countHold counts the holds that time out in a row. Once holding is suspended, only a location report resets the count.
 func (m *Machine) countHold(reason Reason) {
 	switch {
 	case m.suspended():
 	case reason == TimedOut:
-		m.timeouts++
+		m.timeoutsInARow++
 	default:
-		m.timeouts = 0
+		m.timeoutsInARow = 0
 	}
 }
 

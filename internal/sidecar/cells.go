@@ -30,8 +30,8 @@ type cells struct {
 	saved        chan struct{} // closed when keepLastGood has ended
 }
 
-// quickRows is the size of a map whose files are read before the first call, although a last good map could serve.
-const quickRows = 20_000
+// maxRowsReadAtStart is the size of a map whose files are read before the first call, although a last good map could serve.
+const maxRowsReadAtStart = 20_000
 
 // openCells serves the map that was handed over, or else the last good one until the files have been read, or else the
 // files. afterReload follows each attempt to read them again.
@@ -50,7 +50,7 @@ func openCells(cfg config.CellMap, handedOver *cellmap.Map, k *keeper, afterRelo
 	case !lastGood:
 		c.announce("cell map loaded")
 		c.save()
-	case store.Map().Rows() <= quickRows:
+	case store.Map().Rows() <= maxRowsReadAtStart:
 		_ = c.reload(false) // it logs its own outcome
 	default:
 		c.announce("the last good cell map serves while the files are read")

@@ -21,12 +21,12 @@ func (s *Sidecar) startChores() {
 		}
 		s.keeper.journal.Settle()
 		s.keeper.journal.Beat()
-		s.keeper.rest()
+		s.keeper.turnOffAfterHandover()
 		close(s.settled)
 		if s.history.missedBYEs { // only the chores use it while they run
 			s.chores.Go(func() { s.history.missedBYEs = !s.findVanished(ctx) })
 		}
-		if s.keeper.lasting.Load() {
+		if s.keeper.survivesCrash.Load() {
 			every(ctx, beatPeriod, func() {
 				s.saveSwitches() // for the level of the log
 				s.keeper.journal.Beat()

@@ -121,7 +121,7 @@ func (s *Sidecar) Detach(parcel *state.Parcel) {
 		part.Pause()
 	}
 	s.engine.stop()
-	s.engine.do(func(*call.Machine, call.Instant) { s.engine.saveUnheard() })
+	s.engine.do(func(*call.Machine, call.Instant) { s.engine.saveUnansweredDialogs() })
 	for _, part := range s.parts {
 		part.Detach(parcel)
 	}
@@ -141,7 +141,7 @@ func (s *Sidecar) HandoverDone() time.Duration {
 // HandoverRefused counts a handover that did not take place, and shows why on the page.
 func (s *Sidecar) HandoverRefused(why error) {
 	if s.hasSettled() { // otherwise it rests once it has
-		s.keeper.rest()
+		s.keeper.turnOffAfterHandover()
 	}
 	s.ConfigChanged()
 	s.history.mu.Lock()
@@ -153,7 +153,7 @@ func (s *Sidecar) HandoverRefused(why error) {
 func (s *Sidecar) stateStatus() status.State {
 	stats := s.keeper.journal.Stats()
 	return status.State{
-		Configured: s.keeper.cfg.Dir != "", Kept: s.keeper.lasting.Load() && s.keeper.journal.On(),
+		Configured: s.keeper.cfg.Dir != "", Kept: s.keeper.survivesCrash.Load() && s.keeper.journal.On(),
 		Records: stats.Records, Bytes: stats.Bytes, Errors: stats.Faults,
 	}
 }

@@ -29,9 +29,9 @@ type keeper struct {
 	log     *zap.Logger
 	journal *state.Journal
 	home    *home.Home // nil without a usable state.dir
-	// lasting is set if the next start would find the journal. Otherwise it is on only for a handover.
-	lasting atomic.Bool
-	file    *os.File // the lasting journal's; once the keeper is open, only mend uses it
+	// survivesCrash is set if the next start would find the journal. Otherwise it is on only for a handover.
+	survivesCrash atomic.Bool
+	file          *os.File // of a journal that survives a crash; once the keeper is open, only mend uses it
 }
 
 func openKeeper(cfg config.Config, parcel *state.Parcel, log *zap.Logger) *keeper {
@@ -52,12 +52,12 @@ func openKeeper(cfg config.Config, parcel *state.Parcel, log *zap.Logger) *keepe
 		atHome := k.home != nil && k.home.Holds(file)
 		k.fault(open(file))
 		k.file = file
-		k.lasting.Store(atHome && k.journal.On())
+		k.survivesCrash.Store(atHome && k.journal.On())
 	}
-	if k.home != nil && !k.lasting.Load() {
-		k.fault(k.houseJournal())
+	if k.home != nil && !k.survivesCrash.Load() {
+		k.fault(k.moveJournalHome())
 	}
-	if k.lasting.Load() && !home.InMemory(k.home.MemoryDir()) {
+	if k.survivesCrash.Load() && !home.InMemory(k.home.MemoryDir()) {
 		log.Warn("the journal is on a disk, which can delay calls; set state.memory_dir to a tmpfs", zap.String("dir", k.home.MemoryDir()))
 	}
 	return k
@@ -91,8 +91,8 @@ func (k *keeper) openHome(parcel *state.Parcel) {
 	}
 }
 
-// houseJournal gives the journal a new file in its home, with the records that it has.
-func (k *keeper) houseJournal() error {
+// moveJournalHome gives the journal a new file in its home, with the records that it has.
+func (k *keeper) moveJournalHome() error {
 	file, err := k.home.NewJournal()
 	if err != nil {
 		return fmt.Errorf("no journal can be kept: %w", err)
@@ -103,14 +103,14 @@ func (k *keeper) houseJournal() error {
 		err = k.journal.Begin(file)
 	}
 	k.file = file
-	k.lasting.Store(err == nil)
+	k.survivesCrash.Store(err == nil)
 	return err
 }
 
 // mend keeps the calls safe from a crash after someone has removed state.dir or the journal. It may wait for a disk.
 // It reports whether it has made them anew.
 func (k *keeper) mend() bool {
-	if !k.lasting.Load() {
+	if !k.survivesCrash.Load() {
 		return false
 	}
 	err := k.home.Claim()
@@ -119,10 +119,10 @@ func (k *keeper) mend() bool {
 	}
 	k.journal.Fault(state.Damaged, errors.New("state.dir or the journal was removed while in use, and is made anew"))
 	if err == nil {
-		err = k.houseJournal()
+		err = k.moveJournalHome()
 	}
 	k.fault(err)
-	k.lasting.Store(err == nil)
+	k.survivesCrash.Store(err == nil)
 	return err == nil
 }
 
@@ -131,7 +131,7 @@ func (k *keeper) turnOn() (wasOff bool, err error) {
 	if k.journal.On() {
 		return false, nil
 	}
-	k.lasting.Store(false)
+	k.survivesCrash.Store(false)
 	file, err := state.MemoryFile("journal")
 	if err != nil {
 		return true, err
@@ -139,9 +139,9 @@ func (k *keeper) turnOn() (wasOff bool, err error) {
 	return true, k.journal.Begin(file)
 }
 
-// rest turns off a journal that was on only for a handover.
-func (k *keeper) rest() {
-	if !k.lasting.Load() {
+// turnOffAfterHandover turns off a journal that was on only for a handover.
+func (k *keeper) turnOffAfterHandover() {
+	if !k.survivesCrash.Load() {
 		k.journal.Discard()
 	}
 }

@@ -26,7 +26,9 @@ func (e *engine) read(m *sipfwd.Message, s *scratch) {
 		s.readPANI(m)
 		msg.ReadAccess(s.values, e.writer.TrustPCSCF)
 	}
-	if msg.Status/100 == 2 && (msg.Method == call.INVITE || msg.Method == call.UPDATE) {
+	const successClass = 2 // 2xx
+	refreshesSession := msg.Method == call.INVITE || msg.Method == call.UPDATE
+	if refreshesSession && msg.Status/100 == successClass {
 		text, _, _ := strings.Cut(m.Header("Session-Expires"), ";")
 		if seconds, err := strconv.ParseUint(strings.TrimSpace(text), 10, 32); err == nil {
 			msg.SessionExpires = time.Duration(seconds) * time.Second

@@ -105,8 +105,8 @@ func (e *engine) trackDialog(m *sipfwd.Message, d call.Decision) {
 	e.setRoute(d.Call, r)
 }
 
-// saveUnheard brings up to date the dialogs that the proxy has changed by sending their INVITE.
-func (e *engine) saveUnheard() {
+// saveUnansweredDialogs brings up to date the dialogs that the proxy has changed by sending their INVITE.
+func (e *engine) saveUnansweredDialogs() {
 	for id := range e.awaitingResponse {
 		e.setRoute(id, e.routes[id])
 	}

@@ -27,7 +27,7 @@ func ReadAsked(aar diameter.Message) (asked Asked) {
 		case avpSpecificAction:
 			actions |= ReadAction(a)
 		case avpSupportedFeatures:
-			asked.Features.read(a)
+			asked.Features.Read(a)
 		case avpRequiredAccessInfo:
 			asked.Location = asked.Location || a.Is(userLocation)
 		case avpRequestType:
@@ -37,7 +37,7 @@ func ReadAsked(aar diameter.Message) (asked Asked) {
 			asked.Audio = asked.Audio || isAudio
 		}
 	}
-	asked.Location, asked.Fallback = asked.Location && actions.has(actionLocation), actions.has(actionFallback)
+	asked.Location, asked.Fallback = asked.Location && actions.has(ActionLocation), actions.has(ActionFallback)
 	return asked
 }
 

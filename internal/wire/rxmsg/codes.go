@@ -49,13 +49,13 @@ const (
 // Values of Specific-Action (TS 29.214 clause 5.3.13).
 const (
 	actionUnknown          = 0 // a value that is left void
-	actionBearerLost       = 2
-	actionBearerRecovered  = 3
-	actionBearerReleased   = 4
-	actionAllocationFailed = 9
-	actionLocation         = 12
-	actionLocationFailed   = 14
-	actionFallback         = 17
+	ActionBearerLost       = 2
+	ActionBearerRecovered  = 3
+	ActionBearerReleased   = 4
+	ActionAllocationFailed = 9
+	ActionLocation         = 12
+	ActionLocationFailed   = 14
+	ActionFallback         = 17
 )
 
 // Actions has a bit for each Specific-Action below 32, which are all that are defined. Bit 0 stands for any other.
@@ -77,21 +77,23 @@ type Features [2]struct {
 	Present bool
 }
 
+// Bits of the feature lists.
 const (
-	featureNetLoc   = 0x20  // list 1
-	featureFallback = 0x100 // list 2: EPSFallbackReport
+	FeatureNetLoc   = 0x20  // list 1
+	FeatureFallback = 0x100 // list 2: EPSFallbackReport
 )
 
 // NetLoc reports whether that feature is listed.
-func (f *Features) NetLoc() bool { return f[0].Bits&featureNetLoc != 0 }
+func (f *Features) NetLoc() bool { return f[0].Bits&FeatureNetLoc != 0 }
 
 // Fallback reports whether EPSFallbackReport is listed.
-func (f *Features) Fallback() bool { return f[1].Bits&featureFallback != 0 }
+func (f *Features) Fallback() bool { return f[1].Bits&FeatureFallback != 0 }
 
 // Listed reports whether there is any list.
 func (f *Features) Listed() bool { return f[0].Present || f[1].Present }
 
-func (f *Features) read(a diameter.AVP) {
+// Read adds the list in a Supported-Features AVP.
+func (f *Features) Read(a diameter.AVP) {
 	if i, list := FindFeatureList(a); list != nil {
 		bits, _ := list.Uint32()
 		f[i].Bits, f[i].Present = f[i].Bits|bits, true

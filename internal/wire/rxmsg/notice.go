@@ -30,7 +30,7 @@ func ReadNotice(m diameter.Message, spare NCISpare, order MNCOrder) Notice {
 		case avpSpecificAction:
 			n.Actions |= ReadAction(a)
 		case avpSupportedFeatures:
-			n.Features.read(a)
+			n.Features.Read(a)
 		case avpLocation:
 			if !r.Location.Known() {
 				n.ULI = a.Data()
@@ -55,14 +55,14 @@ func ReadNotice(m diameter.Message, spare NCISpare, order MNCOrder) Notice {
 			unsupported = a.Is(netLocNotSupported)
 		}
 	}
-	r.Fallback, r.Bearer = n.Actions.has(actionFallback), n.Actions.bearerEvent()
+	r.Fallback, r.Bearer = n.Actions.has(ActionFallback), n.Actions.bearerEvent()
 	switch {
 	case r.Location.Known():
 	case unsupported:
 		r.NoLocation = policy.AccessUnsupported
-	case n.Actions.has(actionLocationFailed):
+	case n.Actions.has(ActionLocationFailed):
 		r.NoLocation = policy.ReportingFailed
-	case n.Actions.has(actionLocation):
+	case n.Actions.has(ActionLocation):
 		r.NoLocation = policy.EmptyReport
 	}
 	return n
@@ -95,13 +95,13 @@ func readFlows(flows diameter.Group, r *policy.Report) {
 // bearerEvent returns the gravest that the actions tell of.
 func (s Actions) bearerEvent() policy.BearerEvent {
 	switch {
-	case s.has(actionBearerReleased):
+	case s.has(ActionBearerReleased):
 		return policy.BearerReleased
-	case s.has(actionAllocationFailed):
+	case s.has(ActionAllocationFailed):
 		return policy.BearerFailed
-	case s.has(actionBearerLost):
+	case s.has(ActionBearerLost):
 		return policy.BearerLost
-	case s.has(actionBearerRecovered):
+	case s.has(ActionBearerRecovered):
 		return policy.BearerRecovered
 	}
 	return 0
