@@ -117,6 +117,9 @@ func (m *Machine) within(c *call, msg *Message, calleeTag string) Decision {
 		if d.Hold = m.waiting[c.id] == c; d.Hold {
 			return d
 		}
+		if wasHeld := c.leftAt > c.invitedAt; d.Began && wasHeld && c.phase == proceeding && !c.cancelled { // see release
+			c.expires = m.secondAfter(ringWait)
+		}
 	}
 	if msg.initialInvite() { // a retransmission
 		if d.Token = c.token(); msg.FromUE {

@@ -85,8 +85,9 @@ func (m *Machine) release(c *call, reason Reason) {
 	invite := c.phase == held
 	d := m.unhold(c, reason)
 	// The next hop's 100 Trying will not reach the rules, so it cannot extend the deadline. The long one is safe: the
-	// proxy gives a final response itself if none comes.
-	if invite {
+	// proxy gives a final response itself if none comes. But it cannot for an INVITE that died with the last process,
+	// and the P-CSCF may have sent that one around.
+	if invite && c.awaitedCopy != INVITE {
 		c.expires = m.secondAfter(ringWait)
 	}
 	m.act(Action{Kind: Release, Call: c.id, Stamp: d.Stamp, Token: d.Token})

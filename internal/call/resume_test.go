@@ -110,6 +110,20 @@ func TestHeldINVITEIsHeldAgainAndKeepsItsDeadline(t *testing.T) {
 	n.wantEmptyJournal()
 }
 
+func TestACallWhoseHeldINVITEDiedWithTheProcessEndsUnlessACopyComes(t *testing.T) {
+	n := newJournalled(t, clientMode)
+	gone, repeated := n.phone(1, 1).withSDP(), n.phone(2, 1).withSDP()
+	gone.wantHeld(gone.invite())
+	repeated.wantHeld(repeated.invite())
+	n.crash()
+	n.m.SetLinked(n.now, true)
+	n.wait(2 * time.Second)
+	repeated.invite()
+	n.wait(responseWait + time.Second)
+	gone.wantActions(Terminate, 1)
+	repeated.wantActions(Terminate, 0)
+}
+
 func TestHeldPRACKIsHeldAgain(t *testing.T) {
 	n := newJournalled(t, func(r *Rules) { r.PRACKWait = time.Second })
 	p := n.phone(1, 1).start()
