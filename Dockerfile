@@ -1,10 +1,11 @@
-# This file has not been built or run. docs/deployment.md says what is tested.
+# This file has not been built or run.
 #
 #   docker build --build-arg VERSION=1.2.0 -t epsfb:1.2.0 .
 #   docker run --rm epsfb:1.2.0 demo
 #   docker run --rm --entrypoint /usr/bin/epsfb-enum epsfb:1.2.0 demo
 
 FROM golang:1.26 AS build
+ARG GOPROXY
 WORKDIR /src
 COPY go.mod go.sum ./
 RUN go mod download
