@@ -2,6 +2,7 @@ package sipfwd
 
 import (
 	"fmt"
+	"maps"
 	"net"
 	"net/netip"
 	"testing"
@@ -145,7 +146,10 @@ func TestAnotherNameOfOursIsKnownAlsoWithAFixedNextHop(t *testing.T) {
 	r.caller.expect("200")
 
 	z.down.Store(true)
-	for to, e := range r.routeNames.byHop {
+	r.routeNames.mu.Lock()
+	names := maps.Clone(r.routeNames.byHop)
+	r.routeNames.mu.Unlock()
+	for to, e := range names {
 		equal(t, "the name is ours while DNS is down", r.sides[Access].refreshAlias(to, e), true)
 	}
 }

@@ -107,18 +107,22 @@ func TestCallsInProgressBehindKamailioOutliveARestart(t *testing.T) {
 func TestAnINVITEThatAnOverloadedSidecarRefusesGoesAroundIt(t *testing.T) {
 	r := newRig(t)
 	r.startPCF(lab.PCF)
-	var overloaded atomic.Pointer[sipwire.Socket]
-	socket, err := sipwire.ListenAt("udp", lab.Access, func(m *sipwire.Message, from netip.AddrPort) {
-		if status, answers := map[string]int{"OPTIONS": 200, "INVITE": 503}[m.Method]; answers {
-			_ = overloaded.Load().Send(m.Reply(status, "busy").Bytes(), from) // Kamailio asks again
-		}
-	})
-	r.must(err)
-	overloaded.Store(socket)
-	t.Cleanup(socket.Close)
+	for _, side := range []netip.AddrPort{lab.Access, lab.Core} {
+		var overloaded atomic.Pointer[sipwire.Socket]
+		socket, err := sipwire.ListenAt("udp", side, func(m *sipwire.Message, from netip.AddrPort) {
+			if status, answers := map[string]int{"OPTIONS": 200, "INVITE": 503}[m.Method]; answers {
+				_ = overloaded.Load().Send(m.Reply(status, "busy").Bytes(), from) // Kamailio asks again
+			}
+		})
+		r.must(err)
+		overloaded.Store(socket)
+		t.Cleanup(socket.Close)
+	}
 	k := r.startKamailio()
 	k.must(k.process.AwaitLog("epsfb is up", 1))
 	phones := k.newPhones(1, sim.Fallback)
 	k.originate(phones, lab.Flow{}).finish().wantBypassed(phones[0], "INVITE", "3GPP-NR-TDD", phones[0].NR)
 	k.must(k.process.AwaitLog("epsfb refused a INVITE", 1))
+	k.terminate(k.newPhones(1, sim.Fallback)[0], pathOfKamailio, lab.Flow{}).finish()
+	k.must(k.process.AwaitLog("epsfb refused a INVITE", 2))
 }
