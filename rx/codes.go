@@ -10,7 +10,7 @@ import (
 
 const (
 	application = diam.RX_APP_ID
-	vendor3GPP  = 10415
+	vendor3GPP  = rxmsg.Vendor3GPP
 	vendorETSI  = 13019
 	tgpp        = diameter.Key(vendor3GPP) << 32
 )
@@ -22,48 +22,48 @@ const (
 	avpBandwidthRR         = tgpp | avp.RRBandwidth
 	avpBandwidthRS         = tgpp | avp.RSBandwidth
 	avpBandwidthUp         = tgpp | avp.MaxRequestedBandwidthUL
-	avpChargingIdentifier  = tgpp | avp.AFChargingIdentifier
+	avpChargingIdentifier  = rxmsg.AVPChargingIdentifier
 	avpCodecData           = tgpp | 524
-	avpFeatureList         = tgpp | avp.FeatureList
-	avpFeatureListID       = tgpp | avp.FeatureListID
+	avpFeatureList         = rxmsg.AVPFeatureList
+	avpFeatureListID       = rxmsg.AVPFeatureListID
 	avpFlowDescription     = tgpp | avp.FlowDescription
-	avpFlowNumber          = tgpp | avp.FlowNumber
+	avpFlowNumber          = rxmsg.AVPFlowNumber
 	avpFlowStatus          = tgpp | avp.FlowStatus
-	avpFlowUsage           = tgpp | avp.FlowUsage
+	avpFlowUsage           = rxmsg.AVPFlowUsage
 	avpForking             = tgpp | 523
 	avpIPDomainID          = tgpp | 537
-	avpLocation            = tgpp | avp.TGPPUserLocationInfo
-	avpLocationTime        = tgpp | 2812
+	avpLocation            = rxmsg.AVPLocation
+	avpLocationTime        = rxmsg.AVPLocationTime
 	avpMPSIdentifier       = tgpp | 528
-	avpMediaComponent      = tgpp | avp.MediaComponentDescription
-	avpMediaNumber         = tgpp | avp.MediaComponentNumber
-	avpMediaSubComponent   = tgpp | avp.MediaSubComponent
-	avpMediaType           = tgpp | avp.MediaType
-	avpRATType             = tgpp | avp.RATType
+	avpMediaComponent      = rxmsg.AVPMediaComponent
+	avpMediaNumber         = rxmsg.AVPMediaNumber
+	avpMediaSubComponent   = rxmsg.AVPMediaSubComponent
+	avpMediaType           = rxmsg.AVPMediaType
+	avpRATType             = rxmsg.AVPRATType
 	avpRequestedData       = tgpp | 551
-	avpRequestType         = tgpp | 533
-	avpRequiredAccessInfo  = tgpp | 536
+	avpRequestType         = rxmsg.AVPRequestType
+	avpRequiredAccessInfo  = rxmsg.AVPRequiredAccessInfo
 	avpReservationPriority = diameter.Key(vendorETSI)<<32 | 458
 	avpServiceStatus       = tgpp | 527
 	avpServiceURN          = tgpp | 525
-	avpSpecificAction      = tgpp | avp.SpecificAction
-	avpSupportedFeatures   = tgpp | avp.SupportedFeatures
+	avpSpecificAction      = rxmsg.AVPSpecificAction
+	avpSupportedFeatures   = rxmsg.AVPSupportedFeatures
 )
 
 // Values of enumerated AVPs.
 const (
-	mediaAudio         = 0 // Media-Type
-	flowRemoved        = 4 // Flow-Status
-	usageRTCP          = 1 // Flow-Usage
-	usageSignalling    = 2
+	mediaAudio         = rxmsg.MediaAudio // Media-Type
+	flowRemoved        = 4                // Flow-Status
+	usageRTCP          = 1                // Flow-Usage
+	usageSignalling    = rxmsg.UsageSignalling
 	requestInitial     = 0 // Rx-Request-Type
-	requestUpdate      = 1
+	requestUpdate      = rxmsg.RequestUpdate
 	requestRestoration = 2
-	noStateMaintained  = 1 // Auth-Session-State
-	signallingNumber   = 0 // Media-Component-Number
-	userLocation       = 0 // Required-Access-Info
-	subscriberE164     = 0 // Subscription-Id-Type
-	subscriberSIPURI   = 2
+	noStateMaintained  = 1                      // Auth-Session-State
+	signallingNumber   = rxmsg.SignallingNumber // Media-Component-Number
+	userLocation       = rxmsg.UserLocation     // Required-Access-Info
+	subscriberE164     = rxmsg.SubscriberE164   // Subscription-Id-Type
+	subscriberSIPURI   = rxmsg.SubscriberSIPURI
 	statusFinal        = 0 // Service-Info-Status
 	statusPreliminary  = 1
 	severalDialogs     = 1 // SIP-Forking-Indication

@@ -24,16 +24,16 @@ func ReadAsked(aar diameter.Message) (asked Asked) {
 	var actions Actions
 	for a := range aar.Body().All() {
 		switch a.Key() {
-		case avpSpecificAction:
+		case AVPSpecificAction:
 			actions |= ReadAction(a)
-		case avpSupportedFeatures:
+		case AVPSupportedFeatures:
 			asked.Features.Read(a)
-		case avpRequiredAccessInfo:
-			asked.Location = asked.Location || a.Is(userLocation)
-		case avpRequestType:
-			asked.Update = a.Is(requestUpdate)
-		case avpMediaComponent:
-			isAudio := a.Group().Find(avpMediaType).Is(mediaAudio) && !IsSignalling(a.Group())
+		case AVPRequiredAccessInfo:
+			asked.Location = asked.Location || a.Is(UserLocation)
+		case AVPRequestType:
+			asked.Update = a.Is(RequestUpdate)
+		case AVPMediaComponent:
+			isAudio := a.Group().Find(AVPMediaType).Is(MediaAudio) && !IsSignalling(a.Group())
 			asked.Audio = asked.Audio || isAudio
 		}
 	}
@@ -44,18 +44,18 @@ func ReadAsked(aar diameter.Message) (asked Asked) {
 // IsSignalling reports whether a Media-Component-Description is for the signalling flows of a registration.
 func IsSignalling(component diameter.Group) bool {
 	for a := range component.All() {
-		if a.Key() == avpMediaSubComponent && a.Group().Find(avpFlowUsage).Is(usageSignalling) {
+		if a.Key() == AVPMediaSubComponent && a.Group().Find(AVPFlowUsage).Is(UsageSignalling) {
 			return true
 		}
 	}
-	return component.Find(avpMediaNumber).Is(signallingNumber) && component.Find(avpMediaType) == nil
+	return component.Find(AVPMediaNumber).Is(SignallingNumber) && component.Find(AVPMediaType) == nil
 }
 
 // ReadBinding reads what ties an AAR to a UE and a call.
 func ReadBinding(aar diameter.Message) (b policy.Binding) {
 	for a := range aar.Body().All() {
 		switch a.Key() {
-		case avpChargingIdentifier:
+		case AVPChargingIdentifier:
 			b.ICID = string(a.Data())
 		case avp.FramedIPAddress:
 			b.IPv4 = readIPv4(a.Data())
@@ -63,7 +63,7 @@ func ReadBinding(aar diameter.Message) (b policy.Binding) {
 			b.IPv6 = readIPv6Prefix(a.Data())
 		case avp.SubscriptionID:
 			kind, data := a.Group().Find(avp.SubscriptionIDType), a.Group().Find(avp.SubscriptionIDData).Data()
-			usable := kind.Is(subscriberE164) || kind.Is(subscriberSIPURI)
+			usable := kind.Is(SubscriberE164) || kind.Is(SubscriberSIPURI)
 			if usable && len(data) > 0 && len(b.Subscribers) < maxSubscribers {
 				b.Subscribers = append(b.Subscribers, string(data))
 			}

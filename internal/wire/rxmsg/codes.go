@@ -7,43 +7,44 @@ import (
 	"epsfb/internal/wire/diameter"
 )
 
+// The vendor of Rx, and the part of a key that its AVPs share.
 const (
-	vendor3GPP = 10415
-	tgpp       = diameter.Key(vendor3GPP) << 32
+	Vendor3GPP = 10415
+	tgpp       = diameter.Key(Vendor3GPP) << 32
 )
 
 // AVPs of TS 29.214 tables 5.3.0.1 and 5.4.0.1.
 const (
-	avpChargingIdentifier = tgpp | avp.AFChargingIdentifier
-	avpFeatureList        = tgpp | avp.FeatureList
-	avpFeatureListID      = tgpp | avp.FeatureListID
-	avpFlowNumber         = tgpp | avp.FlowNumber
+	AVPChargingIdentifier = tgpp | avp.AFChargingIdentifier
+	AVPFeatureList        = tgpp | avp.FeatureList
+	AVPFeatureListID      = tgpp | avp.FeatureListID
+	AVPFlowNumber         = tgpp | avp.FlowNumber
 	avpFlows              = tgpp | 510
-	avpFlowUsage          = tgpp | avp.FlowUsage
-	avpLocation           = tgpp | avp.TGPPUserLocationInfo
-	avpLocationTime       = tgpp | 2812
-	avpMediaComponent     = tgpp | avp.MediaComponentDescription
-	avpMediaNumber        = tgpp | avp.MediaComponentNumber
-	avpMediaSubComponent  = tgpp | avp.MediaSubComponent
-	avpMediaType          = tgpp | avp.MediaType
+	AVPFlowUsage          = tgpp | avp.FlowUsage
+	AVPLocation           = tgpp | avp.TGPPUserLocationInfo
+	AVPLocationTime       = tgpp | 2812
+	AVPMediaComponent     = tgpp | avp.MediaComponentDescription
+	AVPMediaNumber        = tgpp | avp.MediaComponentNumber
+	AVPMediaSubComponent  = tgpp | avp.MediaSubComponent
+	AVPMediaType          = tgpp | avp.MediaType
 	avpNetLocSupport      = tgpp | 2824
-	avpRATType            = tgpp | avp.RATType
-	avpRequestType        = tgpp | 533
-	avpRequiredAccessInfo = tgpp | 536
-	avpSpecificAction     = tgpp | avp.SpecificAction
-	avpSupportedFeatures  = tgpp | avp.SupportedFeatures
+	AVPRATType            = tgpp | avp.RATType
+	AVPRequestType        = tgpp | 533
+	AVPRequiredAccessInfo = tgpp | 536
+	AVPSpecificAction     = tgpp | avp.SpecificAction
+	AVPSupportedFeatures  = tgpp | avp.SupportedFeatures
 )
 
 // Values of enumerated AVPs.
 const (
-	mediaAudio         = 0 // Media-Type
-	usageSignalling    = 2 // Flow-Usage
-	requestUpdate      = 1 // Rx-Request-Type
-	signallingNumber   = 0 // Media-Component-Number
-	userLocation       = 0 // Required-Access-Info
+	MediaAudio         = 0 // Media-Type
+	UsageSignalling    = 2 // Flow-Usage
+	RequestUpdate      = 1 // Rx-Request-Type
+	SignallingNumber   = 0 // Media-Component-Number
+	UserLocation       = 0 // Required-Access-Info
 	netLocNotSupported = 0 // NetLoc-Access-Support
-	subscriberE164     = 0 // Subscription-Id-Type
-	subscriberSIPURI   = 2
+	SubscriberE164     = 0 // Subscription-Id-Type
+	SubscriberSIPURI   = 2
 )
 
 // Values of Specific-Action (TS 29.214 clause 5.3.13).
@@ -108,12 +109,12 @@ func FindFeatureList(supported diameter.AVP) (int, diameter.AVP) {
 	for a := range supported.Group().All() {
 		switch a.Key() {
 		case avp.VendorID:
-			if !a.Is(vendor3GPP) {
+			if !a.Is(Vendor3GPP) {
 				return 0, nil
 			}
-		case avpFeatureListID:
+		case AVPFeatureListID:
 			id, _ = a.Uint32()
-		case avpFeatureList:
+		case AVPFeatureList:
 			list = a
 		}
 	}

@@ -27,20 +27,20 @@ func ReadNotice(m diameter.Message, spare NCISpare, order MNCOrder) Notice {
 	unsupported := false
 	for a := range m.Body().All() {
 		switch a.Key() {
-		case avpSpecificAction:
+		case AVPSpecificAction:
 			n.Actions |= ReadAction(a)
-		case avpSupportedFeatures:
+		case AVPSupportedFeatures:
 			n.Features.Read(a)
-		case avpLocation:
+		case AVPLocation:
 			if !r.Location.Known() {
 				n.ULI = a.Data()
 				r.Location, n.ULIFault = ReadULI(n.ULI, spare, order)
 			}
-		case avpLocationTime:
+		case AVPLocationTime:
 			if seconds, ok := a.Uint32(); ok && seconds != 0 {
 				r.LocatedAt = ntpTime(seconds)
 			}
-		case avpRATType:
+		case AVPRATType:
 			if v, ok := a.Uint32(); ok {
 				r.RAT = ratOf(v)
 			}
@@ -73,15 +73,15 @@ const lastComponent = 63
 
 // readFlows adds a Flows AVP to the report. One without a Flow-Number names all flows of its component (TS 29.214 clause 5.3.10).
 func readFlows(flows diameter.Group, r *policy.Report) {
-	number, ok := flows.Find(avpMediaNumber).Uint32()
+	number, ok := flows.Find(AVPMediaNumber).Uint32()
 	if !ok {
 		return
 	}
 	component := policy.Components(1) << min(number, lastComponent)
 	for i := range r.Spared {
-		named := flows.Find(avpFlowNumber) == nil
+		named := flows.Find(AVPFlowNumber) == nil
 		for a := range flows.All() {
-			named = named || a.Key() == avpFlowNumber && a.Is(uint32(i+1))
+			named = named || a.Key() == AVPFlowNumber && a.Is(uint32(i+1))
 		}
 		if named {
 			r.Spared[i] &^= component
