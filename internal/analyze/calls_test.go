@@ -53,6 +53,11 @@ func TestWhatThePCFAgreesToAndHowItWritesCellsIsFound(t *testing.T) {
 	want(t, analyzeMessages(noOwnCell, Options{}), "pcf.nci_spare=null")
 }
 
+func TestTheProbesSavingNamesAMissingNetLoc(t *testing.T) {
+	r := analyzeMessages(script.Network{NoNetLoc: true}.Messages(eightCalls()...), Options{})
+	wantText(t, r.Savings.Assumptions.Probe, "until then a probe saves nothing")
+}
+
 // withTerminating adds calls from outside, and makes the first call one to a UE of the same P-CSCF.
 func withTerminating() []script.Call {
 	calls := eightCalls()

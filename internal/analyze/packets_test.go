@@ -218,11 +218,14 @@ func pcapng(packets []packet, links ...link) []byte {
 	return file.Bytes()
 }
 
-func bigEndianPcap(packets []packet) []byte {
-	file := slices.Concat(u32(0xA1B2C3D4), u16(2), u16(4), u32(0), u32(0), u32(1<<16), u32(uint32(layers.LinkTypeRaw)))
+func bigEndianPcap(packets []packet) []byte { return pcapWith(0xA1B2C3D4, nil, packets) }
+
+// pcapWith puts extra after each record's header.
+func pcapWith(magic uint32, extra []byte, packets []packet) []byte {
+	file := slices.Concat(u32(magic), u16(2), u16(4), u32(0), u32(0), u32(1<<16), u32(uint32(layers.LinkTypeRaw)))
 	for _, p := range packets {
 		size := u32(uint32(len(p.bytes())))
-		file = append(file, slices.Concat(u32(uint32(p.at.Unix())), u32(uint32(p.at.Nanosecond()/1000)), size, size, p.bytes())...)
+		file = append(file, slices.Concat(u32(uint32(p.at.Unix())), u32(uint32(p.at.Nanosecond()/1000)), size, size, extra, p.bytes())...)
 	}
 	return file
 }

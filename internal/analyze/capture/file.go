@@ -17,11 +17,12 @@ const (
 	magicSize = 4
 	// maxFrame is the largest snap length of libpcap and Wireshark for the links that are read.
 	maxFrame   = 256 << 10
-	bufferSize = recordHeaderSize + maxFrame
+	bufferSize = longRecordHeaderSize + maxFrame
 
 	magicPcapng      = 0x0A0D0D0A
 	magicMicrosecond = 0xA1B2C3D4
 	magicNanosecond  = 0xA1B23C4D
+	magicKuznetzov   = 0xA1B2CD34
 )
 
 var (

@@ -14,20 +14,23 @@ import (
 const (
 	fileHeaderSize   = 24
 	recordHeaderSize = 16
-	pcapMajorVersion = 2
+	// Some routers write Kuznetzov's variant, which adds the interface to each record.
+	longRecordHeaderSize = 24
+	pcapMajorVersion     = 2
 )
 
 // pcapFile reads the classic format. Unlike pcapgo it copies no frame, and it reads on when another file follows, as
 // after: zcat *.pcap.gz
 type pcapFile struct {
-	in    *bufio.Reader
-	order binary.ByteOrder
-	tick  time.Duration // the unit of a time's fraction
-	link  layers.LinkType
+	in     *bufio.Reader
+	order  binary.ByteOrder
+	tick   time.Duration // the unit of a time's fraction
+	link   layers.LinkType
+	dataAt int // in a record
 }
 
 func isPcap(head []byte) bool {
-	return hasMagic(head, magicMicrosecond) || hasMagic(head, magicNanosecond)
+	return hasMagic(head, magicMicrosecond) || hasMagic(head, magicNanosecond) || hasMagic(head, magicKuznetzov)
 }
 
 // take returns the next n bytes, which are valid until the next read.
@@ -47,12 +50,15 @@ func (f *pcapFile) readHeader() error {
 	if err != nil {
 		return err
 	}
-	f.order, f.tick = binary.LittleEndian, time.Microsecond
-	if magic := binary.BigEndian.Uint32(header); magic == magicMicrosecond || magic == magicNanosecond {
+	f.order, f.tick, f.dataAt = binary.LittleEndian, time.Microsecond, recordHeaderSize
+	if header[0] == magicMicrosecond>>24 { // as every magic number begins
 		f.order = binary.BigEndian
 	}
-	if hasMagic(header, magicNanosecond) {
+	switch f.order.Uint32(header) {
+	case magicNanosecond:
 		f.tick = time.Nanosecond
+	case magicKuznetzov:
+		f.dataAt = longRecordHeaderSize
 	}
 	if version := f.order.Uint16(header[4:]); version != pcapMajorVersion {
 		return fmt.Errorf("its pcap version is %d, not %d", version, pcapMajorVersion)
@@ -80,11 +86,11 @@ func (f *pcapFile) next() (Frame, error) {
 		if size > maxFrame {
 			return Frame{}, fmt.Errorf("a packet claims to have %d bytes", size)
 		}
-		record, err := f.take(recordHeaderSize + int(size))
+		record, err := f.take(f.dataAt + int(size))
 		if err != nil {
 			return Frame{}, err
 		}
 		at := time.Duration(seconds)*time.Second + time.Duration(fraction)*f.tick
-		return Frame{At: Time(at), Link: f.link, Data: record[recordHeaderSize:]}, nil
+		return Frame{At: Time(at), Link: f.link, Data: record[f.dataAt:]}, nil
 	}
 }

@@ -20,8 +20,8 @@ const (
 	maxAhead = 1024
 	// maxWindow is the distance beyond which a sequence number belongs to a new connection between the same ports.
 	maxWindow = 1 << 24
-	// maxOpening bounds the first segments that are kept in case an earlier one follows.
-	maxOpening = 8
+	// These bound the first segments that are kept in case an earlier one follows.
+	maxOpening, maxOpeningSize = 256, 16 << 10
 
 	tlsFirstRecord, tlsLastRecord, tlsMajorVersion = 20, 23, 3
 )
@@ -43,6 +43,7 @@ type stream struct {
 	acknowledged sequence
 	ahead        []segment // by sequence
 	opening      []segment // all so far, until a message has been found
+	openingSize  int
 	gapSince     capture.Time
 	seen         capture.Time
 	encrypted    bool
@@ -108,6 +109,10 @@ func (d *Dissector) tcp(p packet) {
 	d.segment(s, seg)
 }
 
+func (s *stream) opensStill() bool {
+	return len(s.opening) < maxOpening && s.openingSize < maxOpeningSize
+}
+
 func (s *stream) beginsTLS(data []byte) bool {
 	return s.framer.protocol == 0 && len(data) > 2 &&
 		data[0] >= tlsFirstRecord && data[0] <= tlsLastRecord && data[1] == tlsMajorVersion && data[2] <= tlsMajorVersion
@@ -115,7 +120,7 @@ func (s *stream) beginsTLS(data []byte) bool {
 
 // beforeFirst takes a segment that was overtaken by the first one that the capture has of its stream.
 func (d *Dissector) beforeFirst(s *stream, seg segment) {
-	if s.framer.messages == 0 && len(s.opening) < maxOpening {
+	if s.framer.messages == 0 && s.opensStill() {
 		later := slices.Concat(s.opening, s.ahead)
 		*s = stream{streamKey: s.streamKey, first: seg.seq, next: seg.seq, seen: s.seen}
 		for _, seg := range later {
@@ -162,8 +167,8 @@ func (d *Dissector) deliver(s *stream, seg segment) {
 	switch {
 	case s.framer.messages > 0:
 		s.opening = nil
-	case len(s.opening) < maxOpening:
-		s.opening = append(s.opening, seg.kept())
+	case s.opensStill():
+		s.opening, s.openingSize = append(s.opening, seg.kept()), s.openingSize+len(seg.data)
 	}
 }
 

@@ -131,6 +131,9 @@ func (b *Builder) Report(from Source) *Report {
 		r.FallbackShare = new(float64(fellBack) / float64(fellBack+stayed))
 	}
 	r.Savings = b.savings.result(b.earlyReport())
+	if netLoc := r.PCF.NetLoc; netLoc != nil && !*netLoc {
+		r.Savings.Assumptions.Probe = "The PCF gains NetLoc: until then a probe saves nothing. " + r.Savings.Assumptions.Probe
+	}
 	r.Settings = b.settings(r)
 	r.Limits, r.Warnings = b.limits(from), from.warnings()
 	return r
