@@ -138,7 +138,7 @@ func (tr *restartSoak) running() bool {
 }
 
 func (tr *restartSoak) await(what string, holds func() bool) error {
-	came := within(time.Minute, func() bool { return !tr.running() || holds() })
+	came := withinAMinute(func() bool { return !tr.running() || holds() })
 	switch {
 	case !tr.running():
 		return fmt.Errorf("the sidecar ended before %s: %v", what, tr.cmd.ProcessState)

@@ -72,7 +72,7 @@ func (tr *soak) restartPCF() {
 	links := pcf.LinksOpened()
 	tr.duringOutage(func() {
 		pcf.Restart()
-		if !within(time.Minute, func() bool { return pcf.LinksOpened() > links && tr.sidecar.Linked() }) {
+		if !withinAMinute(func() bool { return pcf.LinksOpened() > links && tr.sidecar.Linked() }) {
 			tr.t.Error("the sidecar did not reconnect")
 		}
 	})

@@ -322,20 +322,20 @@ func (tr *traffic) settle(probesPaused bool) {
 	}
 	tr.checkUnprobed(probesPaused)
 	pcf := tr.network.PCF()
-	if !within(time.Minute, func() bool { return pcf.Sessions() == 0 }) {
+	if !withinAMinute(func() bool { return pcf.Sessions() == 0 }) {
 		left := pcf.SessionIDs()
 		tr.t.Errorf("the PCF has %d sessions left, such as %q", len(left), left[:min(len(left), 10)])
 	}
 	for _, gauge := range []string{"epsfb_calls_active", "epsfb_rx_sessions_active"} {
-		if !within(time.Minute, func() bool { return tr.at.metric(tr.t, gauge) == 0 }) {
+		if !withinAMinute(func() bool { return tr.at.metric(tr.t, gauge) == 0 }) {
 			tr.t.Errorf("%s is still %v", gauge, tr.at.metric(tr.t, gauge))
 		}
 	}
 }
 
-// within is eventually for any goroutine, and for waits that may be long.
-func within(limit time.Duration, holds func() bool) bool {
-	for deadline := time.Now().Add(limit); !holds(); time.Sleep(10 * time.Millisecond) {
+// withinAMinute is eventually for any goroutine, and for waits that may be long.
+func withinAMinute(holds func() bool) bool {
+	for deadline := time.Now().Add(time.Minute); !holds(); time.Sleep(10 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			return false
 		}
