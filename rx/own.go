@@ -41,7 +41,7 @@ type ownSession struct {
 // It never blocks. The result comes through Handler.Reported, before Authorize returns if it is Lost at once.
 //
 // A session has one AAR pending at a time. Requests that wait behind it may be merged, and are dropped if the first AAR
-// fails; the session is then forgotten, and its id can be used again. An update that no PCF knows (5002) is reported as a
+// fails; the session is then forgotten, and its id can be used again. An update that no PCF knows (UNKNOWN_SESSION_ID) is reported as a
 // first AAR that was Lost. The caller must not change what req points to.
 //
 // If the request's probe has the name id, the session is that probe and nothing more, and the Agent ends it.

@@ -73,7 +73,8 @@ func (r *probeRecord) paused() bool {
 // admits reports whether a probe may be sent now, and takes the turn if that is a trial.
 // An urgent call keeps its probe as long as probes work: it does not wait for one, and it may be the first to fall back.
 func (r *probeRecord) admits(now time.Duration, urgent bool) bool {
-	if !r.paused() || urgent && r.fruitless < maxFruitless {
+	exempt := urgent && r.fruitless < maxFruitless
+	if !r.paused() || exempt {
 		return true
 	}
 	if now < r.nextTrial {

@@ -97,7 +97,8 @@ func (a *Agent) realmBehind(x *exchange, p *peer) string {
 	}
 	servedElsewhere := a.peersWhere(func(q *peer) bool { return q != p && q.serves(a.destinationRealm) }) != 0
 	holdsSession := !x.first && x.holder().peer == p
-	if (servedElsewhere || p.redirectedTo) && holdsSession && !p.relays() {
+	ofAnotherRealm := servedElsewhere || p.redirectedTo
+	if ofAnotherRealm && holdsSession && !p.relays() {
 		return p.identity.Realm
 	}
 	return a.opts.DestinationRealm

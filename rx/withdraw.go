@@ -121,7 +121,9 @@ func (a *Agent) withdraw(x *exchange, refusal diameter.Message) bool {
 	}
 	a.fault(faultEditRefused, zap.String("peer", x.to.peer.Address), zap.Uint32("result", result))
 
-	blamed.aFeature = blamed.aFeature || result == featureUnsupported && blamed == blame{}
+	if namesNothing := blamed == (blame{}); namesNothing && result == featureUnsupported {
+		blamed.aFeature = true
+	}
 	kept := x.carried.after(blamed)
 	locationLost := x.carried.locationOnly() != kept.locationOnly()
 	x.fallbackSuspected = x.carried.asksFallback() && kept == x.carried.withoutFallback() && blamed != blame{elsewhere: true}

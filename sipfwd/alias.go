@@ -36,7 +36,8 @@ func (p *Proxy) resolvesToProxy(m *Message, uri sipmsg.URI) bool {
 		return false
 	}
 	to, err := uriHop(uri)
-	if err != nil || !to.isName() || to.port != 0 && !p.hasPort(to.port) {
+	hasOtherPort := to.port != 0 && !p.hasPort(to.port)
+	if err != nil || !to.isName() || hasOtherPort {
 		return false
 	}
 	own, firstLookup := p.sides[m.from.side].lookUpAlias(to)

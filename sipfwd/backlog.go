@@ -47,7 +47,11 @@ func (g *backlogGauge) note(s *shedder, a quickio.Arrival, now time.Time) {
 	default:
 		g.periods++
 		harmful := g.dropping || g.least > longWait*s.wait
-		s.noteBacklog(now, g.periods >= periodsOfShortWait || harmful && g.periods >= periodsToOverload)
+		limit := periodsOfShortWait
+		if harmful {
+			limit = periodsToOverload
+		}
+		s.noteBacklog(now, g.periods >= limit)
 	}
 	g.began, g.messages, g.previous, g.dropping = now, 0, g.least, false
 }

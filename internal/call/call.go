@@ -53,7 +53,7 @@ type call struct {
 	sessions         []policy.SessionID // the P-CSCF's
 	closing          policy.SessionID   // the last of them to end, whose STA may bring a location
 	pcscfAsked       bool               // one of them asks for the location
-	newsTold         News               // what notes have already called new
+	newsNoted        News               // what notes have already called new
 	own              *ownSession
 	probe            policy.SessionID // until the probe's outcome is known
 	probeState       probeState

@@ -27,7 +27,8 @@ func (c *call) believes() bool {
 	}
 	p := &c.place
 	sameCell := p.isCurrent() && p.location.HasCell() && keyOf(p.location) == p.ueCell
-	return sameCell && (!p.fellBack() || p.firstClaim == radio.NR)
+	markerFitsUE := !p.fellBack() || p.firstClaim == radio.NR
+	return sameCell && markerFitsUE
 }
 
 // join adds what a new session says to c, which has its INVITE.
@@ -63,7 +64,8 @@ func (m *Machine) doubtNamesakes(c *call) {
 			sameDevice := len(c.sessions) > 0 && c.ue.compareAddress(&other.ue) == agrees
 			// A session alone says little once the other INVITE has left: it is more likely that call's callee's.
 			isCall := c.phase != awaitingInvite && c.key != other.key
-			atOnce := other.phase == held || isCall && m.now.since(other.invitedAt) < guessWait
+			beganJustAfter := isCall && m.now.since(other.invitedAt) < guessWait
+			atOnce := other.phase == held || beganJustAfter
 			if sameDevice || !atOnce {
 				continue
 			}

@@ -39,8 +39,12 @@ func (r relays) has(now Instant, a netip.Addr) bool {
 // reviewAddress sets c's address aside if that has turned out to be an SBC's since the INVITE came. A caller's address
 // that only the PCF has disowned still counts until the answer, so that a callee's session cannot take the place of its own.
 func (m *Machine) reviewAddress(c *call) {
-	suspect := c.disowned && len(c.sessions) == 0 && (c.key.terminating || c.progressed || c.phase == answered)
-	if c.ue.inferred && (suspect || m.relays.has(m.now, c.ue.addrs[0].Addr())) {
+	if !c.ue.inferred {
+		return
+	}
+	isCalleeOrReachedOne := c.key.terminating || c.progressed || c.phase == answered
+	suspect := c.disowned && len(c.sessions) == 0 && isCalleeOrReachedOne
+	if suspect || m.relays.has(m.now, c.ue.addrs[0].Addr()) {
 		c.ue.certainty = notTheUEs
 	}
 }
@@ -101,7 +105,8 @@ func (m *Machine) sessionBehindSBC(c *call, hidden *identity) (found *call) {
 		case !e.suggests(), e.subscriber == differs:
 		case e.icid != agrees && m.now.since(s.askedAt) > guessWait:
 		case c.leftAt != 0 && s.askedAt >= c.leftAt: // it may be a callee's
-		case c.key.terminating && (e.subscriber != agrees || m.siblings(c.key) > 1): // the caller's, or another fork's
+		case c.key.terminating && e.subscriber != agrees: // it may be the caller's
+		case c.key.terminating && m.siblings(c.key) > 1: // it may be another fork's
 		case found == nil:
 			found = s
 		case found.ue.compareAddress(&s.ue) != agrees:
@@ -117,7 +122,7 @@ func (m *Machine) takeOver(c, s *call) {
 	if c.place.location.Known() {
 		c.place.locate(m.withMNCInOrder(c, c.place.location, c.place.ueCell))
 	}
-	c.pcscfAsked, c.noLocationReason, c.newsTold, c.askedAt = s.pcscfAsked, s.noLocationReason, s.newsTold, s.askedAt
+	c.pcscfAsked, c.noLocationReason, c.newsNoted, c.askedAt = s.pcscfAsked, s.noLocationReason, s.newsNoted, s.askedAt
 	c.sessions, s.sessions = s.sessions, nil
 	for _, session := range c.sessions {
 		m.sessions[session] = c

@@ -278,7 +278,7 @@ func wantJournalUpToDate(t testing.TB, m *Machine, written map[ID][]byte) {
 			own := *want.own
 			own.media, want.own = got.own.media, &own
 		}
-		want.newsTold, want.carrier, want.rangAt, want.savedExpires = got.newsTold, got.carrier, got.rangAt, 0
+		want.newsNoted, want.carrier, want.rangAt, want.savedExpires = got.newsNoted, got.carrier, got.rangAt, 0
 		if want.expires.since(got.expires) <= expirySlack {
 			want.expires = got.expires
 		}

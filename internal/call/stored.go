@@ -92,7 +92,7 @@ func (c *call) sessionFields(codec *record.Codec) {
 	record.Texts(codec, 1, &c.sessions)
 	record.Text(codec, 2, &c.closing)
 	record.Bool(codec, 3, &c.pcscfAsked)
-	record.Int(codec, 4, &c.newsTold)
+	record.Int(codec, 4, &c.newsNoted)
 	record.Text(codec, 5, &c.probe)
 	record.Enum(codec, 6, &c.probeState, probeSpent)
 	record.Enum(codec, 7, &c.noLocationReason, ReasonCount-1)

@@ -205,8 +205,8 @@ func (c *call) news(r *policy.Report, ofProbe bool) (news News) {
 	if c.phase >= answered {
 		return 0
 	}
-	news &^= c.newsTold
-	c.newsTold |= news
+	news &^= c.newsNoted
+	c.newsNoted |= news
 	return news
 }
 

@@ -114,7 +114,8 @@ func (k *keeper) mend() bool {
 		return false
 	}
 	err := k.home.Claim()
-	if intact := err == nil && k.home.Holds(k.file); intact || !k.journal.On() {
+	intact := err == nil && k.home.Holds(k.file)
+	if intact || !k.journal.On() {
 		return false
 	}
 	k.journal.Fault(state.Damaged, errors.New("state.dir or the journal was removed while in use, and is made anew"))
