@@ -81,7 +81,7 @@ func (add additions) judge(field diameter.AVP, b *blame) {
 }
 
 // after returns what a retry keeps. Each retry loses at least one of the three kinds of addition, so there are at most three.
-// Where the PCF names none, EPS_FALLBACK goes first, as the newest, and the location last, as the most needed.
+// An INVITE waits for the location, so a PCF that is too old for EPS_FALLBACK, or names no cause, is asked for that alone.
 func (add additions) after(b blame) additions {
 	kept := add
 	switch {
@@ -90,15 +90,13 @@ func (add additions) after(b blame) additions {
 			kept = additions{actions: add.actions & bearerReports}
 		}
 		if b.fallback {
-			kept = kept.withoutFallback()
+			kept = kept.locationOnly()
 		}
 		if b.bearer {
 			kept.actions &^= bearerReports
 		}
 	case !b.namesAddition() && b.elsewhere: // the original still earns its try: the PCF may name the wrong AVP
-	case add.asksFallback():
-		kept = add.withoutFallback()
-	case b.aFeature:
+	case b.aFeature && !add.asksFallback():
 		kept = additions{actions: add.actions & bearerReports}
 	default:
 		kept = add.locationOnly()
@@ -126,7 +124,7 @@ func (a *Agent) withdraw(x *exchange, refusal diameter.Message) bool {
 	}
 	kept := x.carried.after(blamed)
 	locationLost := x.carried.locationOnly() != kept.locationOnly()
-	x.fallbackSuspected = x.carried.asksFallback() && kept == x.carried.withoutFallback() && blamed != blame{elsewhere: true}
+	x.fallbackSuspected = x.carried.asksFallback() && kept == x.carried.locationOnly() && blamed != blame{elsewhere: true}
 	x.add = kept
 	x.withdrawals++
 	if locationLost {

@@ -104,21 +104,20 @@ func TestOneOldPCFBehindADRADoesNotCostTheOthersEPSFallback(t *testing.T) {
 	}
 }
 
-func TestOwnAARLosesOnlyWhatThePCFRefuses(t *testing.T) {
+func TestOwnAARKeepsWhatItCanAndOnlyARefusalOfEPSFallbackIsRemembered(t *testing.T) {
 	all, noFallback, bearer := []uint32{4, 12, 17}, []uint32{4, 12}, []uint32{4}
 	for name, c := range map[string]struct {
 		refusal []byte
 		retries [][]uint32
 		nextAAR []uint32
 	}{
-		"17":            {slices.Concat(result(5004), failed(action17)), [][]uint32{noFallback}, noFallback},
+		"17":            {slices.Concat(result(5004), failed(action17)), [][]uint32{{12}}, noFallback},
 		"9":             {slices.Concat(result(5012), failed(specificAction(9))), [][]uint32{{12, 17}}, all},
 		"12":            {slices.Concat(result(5004), failed(action12)), [][]uint32{bearer}, all},
 		"9 and 17":      {slices.Concat(result(5004), failed(specificAction(9), action17)), [][]uint32{{12}}, noFallback},
-		"17, unnamed":   {result(5004), [][]uint32{noFallback}, noFallback},
-		"9, unnamed":    {result(5004), [][]uint32{noFallback, {12}}, all},
-		"all, unnamed":  {result(5001), [][]uint32{noFallback, {12}, nil}, all},
-		"every feature": {experimental(5011), [][]uint32{noFallback, bearer}, all},
+		"17, unnamed":   {result(5004), [][]uint32{{12}}, noFallback},
+		"all, unnamed":  {result(5001), [][]uint32{{12}, nil}, all},
+		"every feature": {experimental(5011), [][]uint32{{12}, nil}, all},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t, asClient)
