@@ -1,6 +1,11 @@
 // Package call holds every rule of the optimisation as one state machine: SIP messages, Rx reports and the time go in,
 // and decisions, actions and notes come out. It has no sockets, goroutines or clock.
 //
+//	message.go    what the rules read of a SIP message; priority.go reads Resource-Priority
+//	output.go     the decisions, actions and notes
+//	call.go       what is kept of a call; lookup.go finds it by dialog, and timers.go by deadline
+//	identity.go   the address, number and ICID by which a UE is known
+//	accesses.go   the access that each UE last registered on
 //	subscribe.go  what an AAR asks for
 //	match.go      which call an Rx session belongs to
 //	relays.go     which addresses are an SBC's, and not a UE's
@@ -19,6 +24,7 @@
 //	resume.go     how calls outlive the process
 //	changes.go    when they are written to the journal
 //	stored.go     in what format
+//	offline.go    the same matching for the analysis of captures
 package call
 
 import (
