@@ -36,8 +36,8 @@ var parts = map[string]part{
 	"cost":   costOf(relay, stateless, sipPath, stateful, relayOfBoth, wholeJob, statefulDRA),
 	"sip":    costOf(relay, stateless, sipPath, stateful),
 	"job":    costOf(relayOfBoth, wholeJob, statefulDRA),
-	"extras": costOf(withProbe, wholeJob, withState),
-	"client": costOf(wholeJob, clientMode, clientWithState),
+	"extras": costOf(withProbe, wholeJob, withState, clientMode, clientWithState),
+	"state":  costOf(wholeJob, withState, clientMode, clientWithState),
 
 	"handover": handoverOf(withState, wholeJob), "handover-client": handoverOf(clientWithState),
 	"latency": measureLatency, "rate": measureRate, "scale": measureScale, "overload": measureOverload,
@@ -90,7 +90,7 @@ func parseFlags() (*options, error) {
 	flag.IntVar(&o.share, "share", 5, "`percent` of a core that the overload part leaves to epsfb")
 	flag.StringVar(&o.profiles, "profile", "", "write profiles of epsfb to this `directory` instead of measuring")
 	profiled := flag.String("of", "sip,whole", "what to profile: "+keysOf(profilable))
-	list := flag.String("parts", "cost,extras,client,latency,rate,scale,handover,handover-client,overload",
+	list := flag.String("parts", "cost,extras,latency,rate,scale,handover,handover-client,overload",
 		"what to measure: "+keysOf(parts)+"; cost is sip and job in one")
 	flag.Parse()
 	names, err := pick("parts", *list, parts)
