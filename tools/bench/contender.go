@@ -40,6 +40,7 @@ type sidecarSettings struct {
 	Client, Probe, State bool
 	Rows                 int // of the map, beyond the simulator's
 	Core, PCF            netip.AddrPort
+	binary               string // if not the one built from this tree
 }
 
 type starter func(*lab.Lab, sidecarSettings) (*lab.Process, error)
@@ -127,5 +128,5 @@ func startSidecar(l *lab.Lab, settings sidecarSettings) (*lab.Process, error) {
 	if err != nil {
 		return nil, err
 	}
-	return l.Sidecar(sidecarBinary(), "epsfb.yaml")
+	return l.Sidecar(cmp.Or(settings.binary, sidecarBinary()), "epsfb.yaml")
 }

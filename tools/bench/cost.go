@@ -56,6 +56,31 @@ func costOf(contenders ...*contender) part {
 	}
 }
 
+// compareBuilds runs other builds of epsfb in turn with this one, to tell a change's gain from the spread.
+func compareBuilds(o *options, r *report) error {
+	var errs []error
+	for _, name := range o.profiled {
+		contenders, cpu := []*contender{profilable[name]}, figure{}
+		for _, binary := range o.others {
+			other := *profilable[name]
+			other.name, other.sidecar.binary = binary, binary
+			contenders = append(contenders, &other)
+		}
+		errs = append(errs, o.inTurn(contenders, func(b *bed, run int) (string, error) {
+			_, warm, err := b.measure(o.steady(profilable[name]))
+			if err == nil {
+				cpu.add(b.contender, run, warm.microsPerCall)
+			}
+			return fmt.Sprintf("%.0f µs a call", warm.microsPerCall), err
+		}))
+		r.table("For each call", contenders, column{"CPU, µs", cpu, 0})
+		for _, other := range contenders[1:] {
+			r.note("CPU: "+contenders[0].name+" / "+other.name, cpu.ratio(contenders[0], other), "\t")
+		}
+	}
+	return errors.Join(errs...)
+}
+
 // takeProfiles writes CPU and allocation profiles of epsfb under the steady load, once it is warm.
 func takeProfiles(o *options) error {
 	for _, name := range o.profiled {

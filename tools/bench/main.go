@@ -27,7 +27,7 @@ type options struct {
 	established, up, rows, share       int
 	parts                              []part
 	profiles                           string
-	profiled                           []string
+	profiled, others                   []string
 }
 
 type part func(*options, *report) error
@@ -89,7 +89,8 @@ func parseFlags() (*options, error) {
 	flag.IntVar(&o.rows, "rows", 2_000_000, "rows of the cell map during a handover")
 	flag.IntVar(&o.share, "share", 5, "`percent` of a core that the overload part leaves to epsfb")
 	flag.StringVar(&o.profiles, "profile", "", "write profiles of epsfb to this `directory` instead of measuring")
-	profiled := flag.String("of", "sip,whole", "what to profile: "+keysOf(profilable))
+	others := flag.String("against", "", "compare the CPU with these other `builds` of epsfb, by absolute paths, instead of measuring parts")
+	profiled := flag.String("of", "sip,whole", "what to profile or compare: "+keysOf(profilable))
 	list := flag.String("parts", "cost,extras,latency,rate,scale,handover,handover-client,overload",
 		"what to measure: "+keysOf(parts)+"; cost is sip and job in one")
 	flag.Parse()
@@ -99,6 +100,9 @@ func parseFlags() (*options, error) {
 	}
 	for _, name := range names {
 		o.parts = append(o.parts, parts[name])
+	}
+	if *others != "" {
+		o.parts, o.others = []part{compareBuilds}, strings.Split(*others, ",")
 	}
 	switch {
 	case err != nil:
