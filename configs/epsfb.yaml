@@ -9,7 +9,7 @@ sip:
     next_hop: 127.0.0.1:5080      # leave out to follow each request's Route
 
 rx:
-  mode: proxy                     # client, if the P-CSCF has no Rx
+  mode: proxy                     # use client if the P-CSCF has no Rx, and remove listen
   listen: 127.0.0.1:3868          # the P-CSCF connects here instead of to the PCF
   origin_host: epsfb.ims.example.org
   origin_realm: ims.example.org
@@ -24,18 +24,19 @@ hold:
 
 dialplan:
   preset: cn                      # China's numbers; docs/dial-plan.md shows how to write rules
-  routing_code: "1014454"
+  routing_code: "1014454"         # an example; docs/glossary.md says who assigns yours
 
 cellmap:
   file: cells.csv                 # relative to this file
   strict: true                    # refuse a map that has a warning
 
-pani:
+pani:                             # P-Access-Network-Info; copy the form of sbc_domain from your own INVITEs
   sbc_domain: psbc15.{area_code}.{region_code}.js.ims.example.org
 
-http:
+http:                             # the status page, metrics and controls
   listen: 127.0.0.1:9464
 
-# With state, calls outlive a crash and the last good map outlives a bad file. The systemd unit sets it already.
+# With state.dir, calls outlive a crash, and epsfb can start with the last good map if the file is bad.
+# The systemd unit already sets it.
 # state:
 #   dir: /var/lib/epsfb
