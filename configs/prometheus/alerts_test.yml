@@ -291,6 +291,7 @@ tests:
       - {series: 'epsfb_cellmap_warnings{instance="doubtful"}', values: 2x9}
       - {series: 'epsfb_cellmap_warnings{instance="clean"}', values: 0x9}
     alert_rule_test:
+      - {alertname: EpsfbCellMapHasWarnings, eval_time: 4m, exp_alerts: []}
       - alertname: EpsfbCellMapHasWarnings
         eval_time: 6m
         exp_alerts:
@@ -325,7 +326,7 @@ tests:
       - {series: 'epsfb_state_kept{instance="none"}', values: 0x10}
       - {series: 'epsfb_state_errors_total{instance="full", kind="full"}', values: 0+5x10}
     alert_rule_test:
-      - {alertname: EpsfbStateNotKept, eval_time: 4m}
+      - {alertname: EpsfbStateNotKept, eval_time: 4m, exp_alerts: []}
       - alertname: EpsfbStateNotKept
         eval_time: 7m
         exp_alerts:
