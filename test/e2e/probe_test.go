@@ -193,7 +193,7 @@ func TestRefusedProbeNeitherReleasesTheINVITENorReachesThePCSCF(t *testing.T) {
 }
 
 func TestAAROfAnINVITEWithPriorityDoesNotWaitForTheProbe(t *testing.T) {
-	withEachProbeForm(t, setup{}, func(t *testing.T, c *call, form string) {
+	withEachProbeForm(t, setup{}, func(_ *testing.T, c *call, form string) {
 		c.invite.Add("Resource-Priority", "wps.1")
 		c.inviteIsHeld()
 		c.af.Request(rxwire.AA, c.session(), identity("pcf"), c.address(), c.icid(), rxwire.Voice())

@@ -10,7 +10,6 @@ import (
 	"io"
 	"math/rand/v2"
 	"net/http"
-	"os"
 	"os/exec"
 	"slices"
 	"strings"
@@ -85,12 +84,7 @@ func newRestartSoak(t *testing.T, v variant) *restartSoak {
 	if tr.binary, err = binary(); err != nil {
 		t.Fatal(err)
 	}
-	memory, err := os.MkdirTemp("/dev/shm", "epsfb-soak-")
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { os.RemoveAll(memory) })
-	s.more = fmt.Sprintf("state: {dir: state, memory_dir: %q}", memory)
+	s.more = stateInMemory(t)
 	tr.at = addresses{lastingPort(t), lastingPort(t), lastingPort(t), lastingPort(t)}
 	tr.config = s.write(t, tr.dir, tr.at, tr.network.PCF().Addr())
 	t.Cleanup(func() {

@@ -44,9 +44,21 @@ type soak struct {
 	restarts, reloads int
 }
 
-func newSoak(t *testing.T, v variant, loss float64) *soak {
+// stateInMemory returns settings that keep the journal on a tmpfs, as a service does.
+func stateInMemory(t *testing.T) string {
+	t.Helper()
+	memory, err := os.MkdirTemp("/dev/shm", "epsfb-soak-")
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { os.RemoveAll(memory) })
+	return fmt.Sprintf("state: {dir: state, memory_dir: %q}", memory)
+}
+
+func newSoak(t *testing.T, v variant, loss float64, moreSettings string) *soak {
 	t.Helper()
 	tr, s := &soak{traffic: newTraffic(t, v, loss)}, v.setup()
+	s.more = moreSettings
 	tr.sidecar, tr.at = startSidecar(t, s.write(t, tr.dir, s.freePorts(), tr.network.PCF().Addr()), zap.NewNop())
 	tr.connect()
 	return tr
@@ -56,7 +68,7 @@ func TestCallsOfEveryKindAtOnceGetExactlyTheirOwnLocationAndLeaveNothing(t *test
 	for _, v := range []variant{{}, {probe: "bare"}, {probe: "signalling"}, {client: true}, {true, "bare"}, {true, "signalling"}} {
 		t.Run(v.String(), func(t *testing.T) {
 			t.Parallel()
-			tr := newSoak(t, v, 0)
+			tr := newSoak(t, v, 0, "")
 			tr.run(len(voices)*len(cores)*len(pcscfs)*len(fatesOfProbes), 500, func(int) {})
 			tr.settle(tr.skippedProbes())
 		})
@@ -139,11 +151,22 @@ func (tr *soak) runWithFaults(calls, rate int) {
 	tr.settle(tr.skippedProbes())
 }
 
+// checkState fails unless the journal has served without a fault, and holds no call any more.
+func (tr *soak) checkState() {
+	const ownRecords = 3 // those that belong to no call, such as the switches
+	kept, records := tr.at.metric(tr.t, "epsfb_state_kept"), tr.at.metric(tr.t, "epsfb_state_records")
+	faults := tr.at.metric(tr.t, "epsfb_state_errors_total")
+	tr.t.Logf("%s: the journal has %.0f records and %.0f bytes", tr.variant, records, tr.at.metric(tr.t, "epsfb_state_bytes"))
+	if kept != 1 || faults > 0 || records > ownRecords {
+		tr.t.Errorf("%s: epsfb_state_kept is %.0f, with %.0f faults and %.0f records left", tr.variant, kept, faults, records)
+	}
+}
+
 func TestSoak(t *testing.T) {
 	calls, rate := soakSize(t)
 	var soaks []*soak
 	for _, v := range []variant{{probe: "bare"}, {true, "signalling"}, {}} {
-		tr := newSoak(t, v, 0.02)
+		tr := newSoak(t, v, 0.02, stateInMemory(t))
 		tr.at.waitForZero(t)
 		soaks = append(soaks, tr)
 	}
@@ -153,6 +176,9 @@ func TestSoak(t *testing.T) {
 	}
 
 	time.Sleep(linger)
+	for _, tr := range soaks {
+		tr.checkState()
+	}
 	after := measure()
 	t.Logf("before %+v, %v after the last call %+v", before, linger, after)
 	objects, kilobytes := keptObjects*len(soaks), keptKilobytes*len(soaks)
