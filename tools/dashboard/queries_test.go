@@ -84,7 +84,8 @@ func (d scrapedDemo) everyPanelHasData(t *testing.T) {
 					if err != nil {
 						return err
 					}
-					return drawable(curves, q.LegendFormat, strings.Contains(q.Expr, "_errors_total"))
+					zeroWhenHealthy := strings.Contains(q.Expr, "_errors_total") || strings.Contains(q.Expr, "_warnings")
+					return drawable(curves, q.LegendFormat, zeroWhenHealthy)
 				})
 			}
 		}
