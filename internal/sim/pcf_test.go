@@ -49,7 +49,7 @@ func newAFFor(t *testing.T, phone Phone, opts PCFOptions) *af {
 }
 
 func (a *af) aar(session string, avps ...*rxwire.AVP) {
-	a.link.Request(rxwire.AA, session, rxwire.Identity{Realm: Realm}, append(avps, rxwire.Bind(PaperPhone(Fallback).Addr.Addr()))...)
+	a.link.Request(rxwire.AA, session, rxwire.Identity{Realm: Realm}, append(slices.Clip(avps), rxwire.Bind(PaperPhone(Fallback).Addr.Addr()))...)
 }
 
 func (a *af) next() *rxwire.Message {
