@@ -14,6 +14,7 @@
 package record
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 
@@ -66,12 +67,26 @@ func (c *Codec) Fail(err error) {
 // name panics on a mistake in the fields function, which would otherwise lose a field without a sign.
 func (c *Codec) name(n Number) {
 	if n <= c.last {
-		panic(fmt.Sprintf("record: field %d is named after field %d", n, c.last))
+		panic(orderError{n, c.last})
 	}
 	c.last = n
 }
 
-func (c *Codec) tag(n Number, t protowire.Type) { c.data = protowire.AppendTag(c.data, n, t) }
+type orderError struct{ field, previous Number }
+
+func (e orderError) Error() string {
+	return fmt.Sprintf("record: field %d is named after field %d", e.field, e.previous)
+}
+
+// tag and putPair use encoding/binary because it is inlined, unlike protowire. They are most of what the journal costs.
+func (c *Codec) tag(n Number, t protowire.Type) {
+	c.data = binary.AppendUvarint(c.data, protowire.EncodeTag(n, t))
+}
+
+// putPair writes a tag and the number that follows it: a value or a length.
+func (c *Codec) putPair(n Number, t protowire.Type, v uint64) {
+	c.data = binary.AppendUvarint(binary.AppendUvarint(c.data, protowire.EncodeTag(n, t)), v)
+}
 
 var errType = errors.New("a field has the wrong type")
 

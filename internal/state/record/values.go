@@ -16,14 +16,20 @@ type Integer interface {
 
 // Int is a whole number. Like every zero value, 0 takes no room.
 func Int[T Integer](c *Codec, n Number, v *T) {
-	c.name(n)
-	if !c.reading {
-		if *v != 0 {
-			c.tag(n, protowire.VarintType)
-			c.data = protowire.AppendVarint(c.data, protowire.EncodeZigZag(int64(*v)))
-		}
-		return
+	if c.name(n); c.reading {
+		readInt(c, n, v)
+	} else {
+		c.putInt(n, int64(*v))
 	}
+}
+
+func (c *Codec) putInt(n Number, v int64) {
+	if v != 0 {
+		c.putPair(n, protowire.VarintType, protowire.EncodeZigZag(v))
+	}
+}
+
+func readInt[T Integer](c *Codec, n Number, v *T) {
 	if !c.seek(n, protowire.VarintType) {
 		return
 	}
@@ -36,7 +42,9 @@ func Int[T Integer](c *Codec, n Number, v *T) {
 
 // Enum is a value from 0 to highest. Any other, which a later release may have written, fails the record.
 func Enum[T Integer](c *Codec, n Number, v *T, highest T) {
-	if Int(c, n, v); c.reading && uint64(*v) > uint64(highest) {
+	if c.name(n); !c.reading {
+		c.putInt(n, int64(*v))
+	} else if readInt(c, n, v); uint64(*v) > uint64(highest) {
 		c.Fail(fmt.Errorf("field %d has the unknown value %d", n, uint64(*v)))
 		*v = 0
 	}
@@ -48,9 +56,12 @@ func Bool(c *Codec, n Number, v *bool) {
 	if *v {
 		number = 1
 	}
-	if Int(c, n, &number); c.reading {
-		*v = number != 0
+	if c.name(n); !c.reading {
+		c.putInt(n, int64(number))
+		return
 	}
+	readInt(c, n, &number)
+	*v = number != 0
 }
 
 // Time is a time of day. A deadline is better stored as an Int, counted from the journal's epoch.
@@ -74,8 +85,8 @@ func (c *Codec) view(n Number) ([]byte, bool) {
 }
 
 func (c *Codec) putText(n Number, text string) {
-	c.tag(n, protowire.BytesType)
-	c.data = protowire.AppendString(c.data, text)
+	c.putPair(n, protowire.BytesType, uint64(len(text)))
+	c.data = append(c.data, text...)
 }
 
 // Text is a string.
