@@ -40,12 +40,12 @@ func measureOverload(o *options, r *report) error {
 		}
 		defer confine(b.processes[0].Group(), float64(o.share)/100)()
 		r.linef("\nConfined to %d%% of a core, with one emergency call in %d", o.share, emergencyEvery)
-		r.linef("  offered, calls/s\tcarried, calls/s\trefused with 503\tp99 of the wait for it, ms\tfailed\temergency calls lost\tmemory, MB")
+		r.linef("  offered, calls/s\tcarried, calls/s\trefused with 503\tmedian wait for it, ms\tp99\tfailed\temergency calls lost\tmemory, MB")
 		var last outcome
 		offer := func(rate int) (err error) {
 			if last, err = b.offer(network, rate, o.seconds); err == nil {
-				row := fmt.Sprintf("  %d\t%.0f\t%d\t%.0f\t%d\t%d\t%.0f", rate, last.carriedRate, len(last.refusals), last.refusalMillis(),
-					last.failed, last.emergenciesLost, last.megabytes)
+				row := fmt.Sprintf("  %d\t%.0f\t%d\t%.0f\t%.0f\t%d\t%d\t%.0f", rate, last.carriedRate, len(last.refusals),
+					last.refusalMillis(50), last.refusalMillis(99), last.failed, last.emergenciesLost, last.megabytes)
 				r.linef("%s", row)
 				log.Print(row, "\t", last.firstFailure)
 			}
@@ -63,7 +63,7 @@ func measureOverload(o *options, r *report) error {
 		}
 		r.atMost("Overload: calls that failed other than by a 503 to the INVITE", sample{0: float64(last.failed)}, 0)
 		r.atMost("Overload: emergency calls lost", sample{0: float64(last.emergenciesLost)}, 0)
-		r.atMost("Overload: p99 of the wait for a 503, ms, against SIP's T1", sample{0: last.refusalMillis()}, 500)
+		r.atMost("Overload: p99 of the wait for a 503, ms, against SIP's T1", sample{0: last.refusalMillis(99)}, 500)
 		if err := offer(max(int(last.carriedRate/4), 1)); err != nil {
 			return err
 		}
@@ -81,11 +81,11 @@ type outcome struct {
 	megabytes               float64
 }
 
-func (o outcome) refusalMillis() float64 {
+func (o outcome) refusalMillis(percentile int) float64 {
 	if len(o.refusals) == 0 {
 		return 0
 	}
-	return slices.Sorted(slices.Values(o.refusals))[len(o.refusals)*99/100].Seconds() * 1000
+	return slices.Sorted(slices.Values(o.refusals))[len(o.refusals)*percentile/100].Seconds() * 1000
 }
 
 // offer places calls and waits for them all to end. The rate that is carried is that of the second half, since a call
