@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 	"sync"
@@ -217,8 +219,9 @@ func (tr *traffic) judge(serial int, r sim.Result, metOutage bool) {
 	tr.calls++
 	complain := func(count *int, fault error) {
 		if *count++; *count <= 10 {
-			tr.t.Errorf("%s: call %d (voice %d, core %d, without media %d, authorize %d, hold %t, lost %d, outage %t): %v",
-				tr.variant, serial, r.Phone.Voice, r.Phone.Core, r.Phone.WithoutMedia, r.Authorize, r.Hold, r.Lost, metOutage, fault)
+			_, ladder, _ := tr.at.fetch(http.MethodGet, "/calls?format=text&number="+url.QueryEscape(r.Phone.Number)) // none if it is down
+			tr.t.Errorf("%s: call %d (voice %d, core %d, without media %d, authorize %d, hold %t, lost %d, outage %t, set-up %v): %v\n%s",
+				tr.variant, serial, r.Phone.Voice, r.Phone.Core, r.Phone.WithoutMedia, r.Authorize, r.Hold, r.Lost, metOutage, r.Setup, fault, ladder)
 		}
 	}
 	if r.Err != nil {
