@@ -47,7 +47,8 @@ func (s *Sidecar) rxStatus() status.Rx {
 		rx.Mode = string(config.ClientMode)
 	}
 	for _, p := range stats.Peers {
-		rx.Peers = append(rx.Peers, status.Peer{Address: p.Address, State: p.State, Up: p.Up, ProbesPaused: p.ProbesPaused})
+		up := p.Up && s.Linked() // until the rules have heard of the link, they hold no call for it
+		rx.Peers = append(rx.Peers, status.Peer{Address: p.Address, State: p.State, Up: up, ProbesPaused: p.ProbesPaused})
 	}
 	return rx
 }
