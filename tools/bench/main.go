@@ -37,7 +37,7 @@ var parts = map[string]part{
 	"sip":    costOf(relay, stateless, sipPath, stateful),
 	"job":    costOf(relayOfBoth, wholeJob, statefulDRA),
 	"extras": costOf(withProbe, wholeJob, withState, clientMode, clientWithState),
-	"state":  costOf(wholeJob, withState, clientMode, clientWithState),
+	"state":  costOf(wholeJob, withState),
 
 	"handover": handoverOf(withState, wholeJob), "handover-client": handoverOf(clientWithState),
 	"latency": measureLatency, "rate": measureRate, "scale": measureScale, "overload": measureOverload,
