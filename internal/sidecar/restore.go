@@ -16,6 +16,10 @@ const (
 	callsPerStep = 128
 	// restorePause lets the messages that have waited for this process go ahead of the restoring.
 	restorePause = 200 * time.Microsecond
+	// restsPerStep makes each pause so many times as long as its step. A busy sidecar needs the lock for its calls, and
+	// would otherwise fall so far behind that it refuses some.
+	restsPerStep = 5
+	longestRest  = 20 * time.Millisecond
 )
 
 // saveAll fills a journal that has just been turned on.
@@ -47,8 +51,8 @@ func (s *Sidecar) wakeAll(ctx context.Context) bool {
 		wakers = append(wakers, part.WakeSome)
 	}
 	for _, wakeSome := range wakers {
-		for wakeSome(callsPerStep) {
-			if !pause(ctx, restorePause) {
+		for began := time.Now(); wakeSome(callsPerStep); began = time.Now() {
+			if !pause(ctx, min(max(restorePause, restsPerStep*time.Since(began)), longestRest)) {
 				return false
 			}
 		}
