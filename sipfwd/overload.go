@@ -34,6 +34,9 @@ const (
 	coreBacklog = 10 * time.Second
 	coreWait    = 2 * time.Second
 
+	// calmMemory, in T1, covers the first four copies of an INVITE.
+	calmMemory = 16
+
 	shareMemory = 32 // calls, over which the refused share is averaged
 )
 
@@ -42,6 +45,9 @@ type shedder struct {
 	wait time.Duration // Options.OverloadWait
 	// refused keeps a decision for the copies of its INVITE. Two different ones would send a call both ways.
 	refused recent[transactionID, bool]
+	// letInWhileCalm is for an overload that begins before an INVITE's response has passed. It holds nearly every call, so
+	// it is short-lived and a handover does not carry it.
+	letInWhileCalm recentSet[transactionID]
 
 	mu           sync.Mutex
 	rate         float64 // of the calls let in from the access side, a second, as of lastCall
@@ -139,7 +145,7 @@ func (s *shedder) refuses(m *Message) bool {
 	if s.wait == 0 || m.method != "INVITE" || m.toTag != "" || m.emergency {
 		return false
 	}
-	if refused, decided := s.refused.get(m.id); decided {
+	if refused, decided := s.refused.get(m.id); decided || s.letInWhileCalm.has(m.id) {
 		return refused
 	}
 	now := time.Now()
@@ -152,6 +158,8 @@ func (s *shedder) refuses(m *Message) bool {
 	refused := !s.admits(m.from.side, waited, now) && overloaded
 	if overloaded || strained || waited > s.wait { // a copy follows if the INVITE has waited, or if its response will
 		s.refused.put(m.id, refused)
+	} else {
+		s.letInWhileCalm.add(m.id)
 	}
 	return refused
 }

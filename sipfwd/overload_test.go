@@ -270,3 +270,14 @@ func TestTheCopyOfAnInviteWhoseResponseIsInABacklogIsNotRefused(t *testing.T) {
 	p.shedder.noteBacklog(time.Now().Add(time.Hour), true)
 	equal(t, "the copy is refused", p.shedder.refuses(invite), false)
 }
+
+func TestTheCopyOfAnInviteFromJustBeforeAnOverloadIsNotRefused(t *testing.T) {
+	p := newProxy(Options{OverloadWait: time.Hour, T1: time.Minute}, nil)
+	invite := func(id byte) *Message {
+		return &Message{arrived: time.Now(), envelope: envelope{proxy: p, method: "INVITE", id: transactionID{id}}}
+	}
+	equal(t, "refused while all is calm", p.shedder.refuses(invite(1)), false)
+	p.shedder.noteBacklog(time.Now().Add(time.Hour), true)
+	equal(t, "a new call is refused", p.shedder.refuses(invite(2)), true)
+	equal(t, "the copy is refused", p.shedder.refuses(invite(1)), false)
+}

@@ -69,6 +69,7 @@ func newProxy(opts Options, journal *state.Journal) *Proxy {
 	p.routeNames.byHop = make(map[hop]*aliasEntry)
 	p.shedder.wait = opts.OverloadWait
 	p.shedder.refused.limit(opts.MaxTransactions, transactionLife*opts.T1)
+	p.shedder.letInWhileCalm.limit(opts.MaxTransactions, calmMemory*opts.T1)
 	p.sides = [...]*listener{Access: newListener(p, Access), Core: newListener(p, Core)}
 	return p
 }
