@@ -43,7 +43,11 @@ func withBed(c *contender, f func(*bed) error) error {
 
 func (b *bed) open() (err error) {
 	if b.rx != noRx {
-		if b.pcf, err = startPCF(cmp.Or(b.move, moveDelay)); err != nil {
+		core := sim.Upgraded
+		if b.sidecar.Probe { // on an upgraded core probes gain nothing, and epsfb would pause them
+			core = sim.Standard
+		}
+		if b.pcf, err = startPCF(cmp.Or(b.move, moveDelay), core); err != nil {
 			return err
 		}
 	}
@@ -153,7 +157,19 @@ func (b *bed) place(l load) (rate float64, err error) {
 	if invites != l.calls {
 		return 0, fmt.Errorf("the callee saw %d INVITEs of %d", invites, l.calls)
 	}
-	return float64(l.calls-1) / last.Sub(first).Seconds(), b.awaitRx(l)
+	return float64(l.calls-1) / last.Sub(first).Seconds(), cmp.Or(b.awaitRx(l), b.checkProbes())
+}
+
+// checkProbes fails if a contender that is measured with probes has not gained by one in most of its calls.
+func (b *bed) checkProbes() error {
+	if !b.sidecar.Probe {
+		return nil
+	}
+	won, err := lab.Metrics("epsfb_rx_probe_won_seconds_count")
+	if err == nil && won[0] < 0.9*float64(b.placed) {
+		err = fmt.Errorf("only %.0f of %d calls gained by a probe", won[0], b.placed)
+	}
+	return err
 }
 
 // awaitRx fails unless every Rx message of the calls so far has passed.

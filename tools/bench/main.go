@@ -36,7 +36,8 @@ var parts = map[string]part{
 	"cost":   costOf(relay, stateless, sipPath, stateful, relayOfBoth, wholeJob, statefulDRA),
 	"sip":    costOf(relay, stateless, sipPath, stateful),
 	"job":    costOf(relayOfBoth, wholeJob, statefulDRA),
-	"extras": costOf(withProbe, wholeJob, withState, clientMode, clientWithState),
+	"extras": costOf(wholeJob, withState, clientMode, clientWithState),
+	"probe":  costOf(wholeJob, withProbe),
 	"state":  costOf(wholeJob, withState),
 
 	"handover": handoverOf(withState, wholeJob), "handover-client": handoverOf(clientWithState),
@@ -91,7 +92,7 @@ func parseFlags() (*options, error) {
 	flag.StringVar(&o.profiles, "profile", "", "write profiles of epsfb to this `directory` instead of measuring")
 	others := flag.String("against", "", "compare the CPU with these other `builds` of epsfb, by absolute paths, instead of measuring parts")
 	profiled := flag.String("of", "sip,whole", "what to profile or compare: "+keysOf(profilable))
-	list := flag.String("parts", "cost,extras,latency,rate,scale,handover,handover-client,overload",
+	list := flag.String("parts", "cost,extras,probe,latency,rate,scale,handover,handover-client,overload",
 		"what to measure: "+keysOf(parts)+"; cost is sip and job in one")
 	flag.Parse()
 	names, err := pick("parts", *list, parts)

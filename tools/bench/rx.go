@@ -26,14 +26,14 @@ const (
 
 const sessionPrefix = "pcscf." + lab.Realm + ";1;"
 
-func startPCF(move time.Duration) (*sim.PCF, error) {
+func startPCF(move time.Duration, core sim.Core) (*sim.PCF, error) {
 	return sim.StartPCF(sim.PCFOptions{
 		Listen: lab.PCF, Identity: rxwire.Identity{Host: "pcf." + lab.Realm, Realm: lab.Realm}, Log: zap.NewNop(),
 		Delays:           sim.Delays{Answer: answerDelay, FallbackAnswer: answerDelay, Report: reportDelay},
 		CellWithFallback: true,
 		Phone: func(ue netip.Addr) (sim.Phone, bool) {
 			p := phone(serialOfAddress(ue))
-			p.Move = move
+			p.Move, p.Core = move, core
 			return p, true
 		},
 	})
