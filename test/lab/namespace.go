@@ -11,7 +11,6 @@ import (
 	"os"
 	"os/exec"
 	"os/signal"
-	"path/filepath"
 	"runtime"
 	"strings"
 	"syscall"
@@ -38,10 +37,6 @@ func Enter(prepare func(workDir string) error) (int, error) {
 	if err := Require("unshare", "ip"); err != nil {
 		return 0, err
 	}
-	self, err := os.Executable()
-	if err != nil {
-		return 0, err
-	}
 	dir, err := os.MkdirTemp("", "epsfb-lab-")
 	if err != nil {
 		return 0, err
@@ -50,14 +45,27 @@ func Enter(prepare func(workDir string) error) (int, error) {
 	if err := prepare(dir); err != nil {
 		return 0, err
 	}
-	args := []string{"--net", "--pid", "--fork", "--kill-child", "--mount-proc"}
-	if os.Geteuid() != 0 {
-		args = append(args, "--map-root-user")
+	cmd, err := Again(os.Args[1:]...)
+	if err != nil {
+		return 0, err
 	}
-	cmd := exec.Command("unshare", append(append(args, self), os.Args[1:]...)...)
 	cmd.Env = append(os.Environ(), workVariable+"="+dir)
 	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
 	return runToEnd(cmd)
+}
+
+// Again returns the command that runs this program in new namespaces. From Inside, that makes a second lab with the same
+// WorkDir and the same free ports.
+func Again(args ...string) (*exec.Cmd, error) {
+	self, err := os.Executable()
+	if err != nil {
+		return nil, err
+	}
+	options := []string{"--net", "--pid", "--fork", "--kill-child", "--mount-proc"}
+	if os.Geteuid() != 0 {
+		options = append(options, "--map-root-user")
+	}
+	return exec.Command("unshare", append(append(options, self), args...)...), nil
 }
 
 // runToEnd kills cmd if this process is interrupted or dies.
@@ -96,15 +104,15 @@ func Furnish() error {
 	if !fresh {
 		return errors.New("not in a new network namespace")
 	}
-	file := filepath.Join(WorkDir(), "hosts")
+	if err := syscall.Mount("tmpfs", "/run", "tmpfs", 0, ""); err != nil {
+		return fmt.Errorf("mount a private /run: %w", err)
+	}
+	const file = "/run/hosts"
 	if err := os.WriteFile(file, []byte(hosts), 0o644); err != nil {
 		return err
 	}
 	if err := syscall.Mount(file, "/etc/hosts", "", syscall.MS_BIND, ""); err != nil {
 		return fmt.Errorf("mount a private /etc/hosts: %w", err)
-	}
-	if err := syscall.Mount("tmpfs", "/run", "tmpfs", 0, ""); err != nil {
-		return fmt.Errorf("mount a private /run: %w", err)
 	}
 	if err := os.Mkdir("/run/kamailio", 0o755); err != nil {
 		return err

@@ -79,9 +79,12 @@ var (
 	clientWithState = sidecarWith("epsfb client mode with state", sidecarSettings{Client: true, State: true})
 )
 
-var profilable = map[string]*contender{
-	"sip": sipPath, "whole": wholeJob, "probe": withProbe, "state": withState, "client": clientMode, "client-state": clientWithState,
-}
+var (
+	builds = map[string]*contender{
+		"sip": sipPath, "whole": wholeJob, "probe": withProbe, "state": withState, "client": clientMode, "client-state": clientWithState,
+	}
+	rivals = map[string]*contender{"relay": relay, "relay-both": relayOfBoth, "stateless": stateless, "tm": stateful, "tm-dra": statefulDRA}
+)
 
 func sidecarWith(name string, settings sidecarSettings) *contender {
 	return &contender{name: name, start: startSidecar, rx: rxBySidecar, sidecar: settings}

@@ -1,7 +1,7 @@
 //go:build linux
 
 // Command bench measures epsfb beside Kamailio and a bare relay under the same SIPp load, in a network namespace that has
-// only loopback. docs/performance.md explains the method.
+// only loopback. docs/benchmarks.md explains the method.
 package main
 
 import (
@@ -28,17 +28,18 @@ type options struct {
 	parts                              []part
 	profiles                           string
 	profiled, others                   []string
+	alone                              *contender
 }
 
 type part func(*options, *report) error
 
 var parts = map[string]part{
-	"cost":   costOf(relay, stateless, sipPath, stateful, relayOfBoth, wholeJob, statefulDRA),
-	"sip":    costOf(relay, stateless, sipPath, stateful),
-	"job":    costOf(relayOfBoth, wholeJob, statefulDRA),
-	"extras": costOf(wholeJob, withState, clientMode, clientWithState),
-	"probe":  costOf(wholeJob, withProbe),
-	"state":  costOf(wholeJob, withState),
+	"cost":   costOf(slices.Concat(sipPairs, jobPairs)...),
+	"sip":    costOf(sipPairs...),
+	"job":    costOf(jobPairs...),
+	"extras": costOf(slices.Concat(statePairs, []pair{clientPair})...),
+	"probe":  costOf(probePair),
+	"state":  costOf(statePairs...),
 
 	"handover": handoverOf(withState, wholeJob), "handover-client": handoverOf(clientWithState),
 	"latency": measureLatency, "rate": measureRate, "scale": measureScale, "overload": measureOverload,
@@ -83,7 +84,7 @@ func parseFlags() (*options, error) {
 	flag.IntVar(&o.runs, "runs", 3, "runs of each contender")
 	flag.IntVar(&o.seconds, "seconds", 8, "seconds of a run that are counted")
 	flag.IntVar(&o.warm, "warm", 0, "seconds of load before those; 0 gives each contender as long as its memory grows")
-	flag.IntVar(&o.rate, "rate", 1000, "calls a second")
+	flag.IntVar(&o.rate, "rate", 1000, "calls a second; the two contenders of a pair share them")
 	flag.IntVar(&o.maxRate, "max-rate", 16000, "ceiling of the search for the highest rate")
 	flag.IntVar(&o.established, "established", 500_000, "calls that the scale part leaves up")
 	flag.IntVar(&o.up, "up", 100_000, "calls that are up during a handover")
@@ -91,13 +92,14 @@ func parseFlags() (*options, error) {
 	flag.IntVar(&o.share, "share", 5, "`percent` of a core that the overload part leaves to epsfb")
 	flag.StringVar(&o.profiles, "profile", "", "write profiles of epsfb to this `directory` instead of measuring")
 	others := flag.String("against", "", "compare the CPU with these other `builds` of epsfb, by absolute paths, instead of measuring parts")
-	profiled := flag.String("of", "sip,whole", "what to profile or compare: "+keysOf(profilable))
+	profiled := flag.String("of", "sip,whole", "what to profile or compare: "+keysOf(builds))
+	alone := flag.String("alone", "", "print the cost of one `contender` as JSON, which is how each half of a pair is run")
 	list := flag.String("parts", "cost,extras,probe,latency,rate,scale,handover,handover-client,overload",
 		"what to measure: "+keysOf(parts)+"; cost is sip and job in one")
 	flag.Parse()
 	names, err := pick("parts", *list, parts)
 	if err == nil {
-		o.profiled, err = pick("of", *profiled, profilable)
+		o.profiled, err = pick("of", *profiled, builds)
 	}
 	for _, name := range names {
 		o.parts = append(o.parts, parts[name])
@@ -105,9 +107,12 @@ func parseFlags() (*options, error) {
 	if *others != "" {
 		o.parts, o.others = []part{compareBuilds}, strings.Split(*others, ",")
 	}
+	o.alone = entry(*alone).contender()
 	switch {
 	case err != nil:
 		return nil, err
+	case *alone != "" && o.alone == nil:
+		return nil, fmt.Errorf("-alone: %q is not one of %s, %s", *alone, keysOf(builds), keysOf(rivals))
 	case flag.NArg() > 0:
 		return nil, fmt.Errorf("%q is not a flag", flag.Arg(0))
 	case min(o.runs, o.warm+1, o.seconds, o.rate, o.rows, o.share) < 1 || min(o.maxRate, o.established, o.up) < 100:
@@ -125,6 +130,9 @@ func (o *options) run() error {
 	debug.SetGCPercent(800) // this process plays the Rx nodes, on the cores that the contender needs
 	if o.profiles != "" {
 		return takeProfiles(o)
+	}
+	if o.alone != nil {
+		return o.measureAlone()
 	}
 	var r report
 	var errs []error

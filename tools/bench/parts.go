@@ -42,15 +42,17 @@ func (o *options) inTurn(contenders []*contender, run func(b *bed, run int) (str
 }
 
 // A contender's memory grows for as long as it remembers a call that has ended: 5 s for tm, and 32 s for epsfb.
-const warmSeconds, sidecarWarmSeconds = 10, 36
+const rivalWarmSeconds, sidecarWarmSeconds = 10, 36
+
+func (o *options) warmSeconds(c *contender) int {
+	if c == sipPath || c.rx == rxBySidecar {
+		return cmp.Or(o.warm, sidecarWarmSeconds)
+	}
+	return cmp.Or(o.warm, rivalWarmSeconds)
+}
 
 func (o *options) steady(c *contender) load {
-	warm := warmSeconds
-	if c == sipPath || c.rx == rxBySidecar {
-		warm = sidecarWarmSeconds
-	}
-	warm = cmp.Or(o.warm, warm)
-
+	warm := o.warmSeconds(c)
 	return load{calls: o.rate * (warm + o.seconds), warm: o.rate * warm, rate: o.rate}
 }
 
@@ -156,10 +158,10 @@ func measureScale(o *options, r *report) error {
 			if err != nil {
 				return err
 			}
-			micros += c.microsPerCall * float64(l.calls)
+			micros += c.MicrosPerCall * float64(l.calls)
 			heap[i], cpu[i] = (bytes-idle)/float64(total), micros/float64(total)
 			r.rows = append(r.rows, fmt.Sprintf("  %d calls\t%.0f B of heap and %.0f µs of CPU a call, %.0f MB in all",
-				total, heap[i], cpu[i], c.megabytes))
+				total, heap[i], cpu[i], c.Megabytes))
 			r.atMost(fmt.Sprintf("Heap per call at %d, kB", total), sample{0: heap[i] / 1000}, 2)
 		}
 		r.atMost(fmt.Sprintf("CPU per call at %d / at %d", o.established, o.established/10), sample{0: cpu[1] / cpu[0]}, 1.2)

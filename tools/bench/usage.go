@@ -56,11 +56,11 @@ func (b *bed) megabytes() (mb float64, err error) {
 }
 
 // cost is what a load took of a contender.
-type cost struct{ microsPerCall, faultsPerCall, megabytes float64 }
+type cost struct{ MicrosPerCall, FaultsPerCall, Megabytes float64 }
 
 func (u usage) since(before usage) cost {
 	calls := float64(u.calls - before.calls)
-	return cost{microsPerCall: (u.cpuSeconds - before.cpuSeconds) * 1e6 / calls, faultsPerCall: float64(u.faults-before.faults) / calls}
+	return cost{MicrosPerCall: (u.cpuSeconds - before.cpuSeconds) * 1e6 / calls, FaultsPerCall: float64(u.faults-before.faults) / calls}
 }
 
 // measure places the load, and returns the cost of its calls that warm up and of the rest. The second is counted
@@ -86,7 +86,7 @@ func (b *bed) measure(l load) (cold, warm cost, err error) {
 		end, errEnd := usageAt(l.calls)
 		cold, warm = middle.since(start), end.since(middle)
 		var err error
-		warm.megabytes, err = b.megabytes()
+		warm.Megabytes, err = b.megabytes()
 		read <- errors.Join(errMiddle, errEnd, err)
 	}()
 	_, err = b.place(l)
