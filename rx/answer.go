@@ -198,12 +198,13 @@ func (a *Agent) accepted(x *exchange, by holder, n *notice) {
 		}
 		s.own.accepted = true
 	}
+	isNews := x.first || !s.established || s.holder != by
 	s.holder, s.established = by, true
 	if x.first {
 		s.netLoc = n.features.NetLoc()
 		by.peer.fallback.learn(x, by.host(), a.now())
 	}
-	if !x.own() { // ownAnswered saves ours
+	if isNews && !x.own() { // ownAnswered saves ours
 		a.save(s)
 	}
 }

@@ -41,6 +41,7 @@ type exchange struct {
 	fallbackSuspected bool // of having caused the last refusal
 	onlyLocation      bool // a RAR with only a location, which epsfb answers if the P-CSCF does not
 	answerEndsHere    bool // a RAR that epsfb made from a probe's report
+	changesNothing    bool // an update of the P-CSCF that leaves its session's record true
 	emergency         bool
 	retransmitted     bool
 	dequeued          bool // it has waited for a link, and is first in its session's line

@@ -3,6 +3,7 @@ package rx
 import (
 	"maps"
 	"slices"
+	"time"
 	"unique"
 
 	"github.com/fiorix/go-diameter/v4/diam"
@@ -40,16 +41,47 @@ func (s *session) hasWork() bool {
 	return s.ended || s.isProbe || s.unanswered != nil || len(s.own.waiting) > 0
 }
 
+// sessionTerms is what a report or a later AAR of the P-CSCF can change in a session's record.
+type sessionTerms struct {
+	af            unique.Handle[sender]
+	expected      actions
+	offered       features
+	edited, ended bool
+	touched       time.Duration // to the minute, since it only tells when an idle session may be forgotten
+}
+
+// terms gives the zero value for a nil session.
+func (s *session) terms() sessionTerms {
+	if s == nil {
+		return sessionTerms{}
+	}
+	return sessionTerms{s.af, s.expected, s.offered, s.edited, s.ended, s.touched.Truncate(time.Minute)}
+}
+
 // save brings a session's record up to date. All that follows, down to resumeSessions, is called with Agent.mu held.
 func (a *Agent) save(s *session) {
-	if a.journal.On() && !s.forgotten {
+	if s.reportUnsaved = false; a.journal.On() && !s.forgotten {
 		a.journal.Put(state.RxSession, &s.slot, func(c *record.Codec) { a.sessionFields(s, c) })
+	}
+}
+
+// saveReport follows a report that the Handler has heard. The record may lack the latest one, since it does no harm to hear
+// that twice. The copy of an earlier one could bring back an old cell.
+func (a *Agent) saveReport(s *session, changedMore bool) {
+	if changedMore || s.reportUnsaved {
+		a.save(s)
+	} else {
+		s.reportUnsaved = true
 	}
 }
 
 // saveRequest saves the session of a request for a PCF, with the request if nobody else would repeat it.
 func (a *Agent) saveRequest(x *exchange) {
 	s := x.session
+	if x.changesNothing {
+		x.changesNothing = false // a second try may follow a refusal, which does
+		return
+	}
 	if x.own() || x.request.Command() == diam.SessionTermination {
 		s.unanswered = &unanswered{x.request, x.add, x.withdrawals, x.first, x.wantsLocation, x.locationNotAsked}
 	}

@@ -43,6 +43,35 @@ func TestCallsReportsAreHeardAndFilteredAfterACrash(t *testing.T) {
 	none(t, r.reports)
 }
 
+func TestCopyOfAnEarlierReportIsNotHeardAfterACrash(t *testing.T) {
+	for later := 1; later < len(session{}.seen); later++ {
+		r := newRig(t)
+		r.keepJournal()
+		r.open("s", specificAction(4))
+		earlier := rar("s", action12, specificAction(4), lteCell)
+		r.down(earlier)
+		next(t, r.reports)
+		for range later {
+			r.down(rar("s", action12, action17, specificAction(4), lteCell))
+			next(t, r.reports)
+		}
+		r.crash()
+		r.down(earlier.again())
+		none(t, r.reports)
+	}
+}
+
+func TestWhatAnUpdateSubscribedToIsStillRelayedAfterACrash(t *testing.T) {
+	r := newRig(t)
+	r.keepJournal()
+	r.open("s", specificAction(4))
+	r.relay(r.pcf, aar("s", audio))
+	r.relay(r.pcf, aar("s", audio, action12))
+	r.crash()
+	report := rar("s", action12, lteCell)
+	wantRelayed(t, r.down(report), report.plus(viaPCF))
+}
+
 func TestFirstAARThatIsRepeatedAfterACrashIsEditedAlike(t *testing.T) {
 	r := newRig(t)
 	r.keepJournal()

@@ -24,7 +24,12 @@ func (a *Agent) relayAAR(from *link, aar diameter.Message, id []byte) {
 	x := a.newExchange(from, bytes.Clone(aar))
 	x.emergency = contents.emergency
 	var role aarRole
-	a.locked(func() { role = a.join(x, &contents, id) })
+	var before sessionTerms
+	a.locked(func() {
+		s := a.findBytes(id)
+		before = s.terms()
+		role = a.join(x, s, &contents, id)
+	})
 
 	var want Subscription
 	switch role {
@@ -41,16 +46,19 @@ func (a *Agent) relayAAR(from *link, aar diameter.Message, id []byte) {
 		want = a.handler.Authorizing(auth)
 		a.locked(func() {
 			x.subscribe(&contents, want)
-			a.save(x.session) // it may wait behind a probe
+			x.changesNothing = role == updatesCall && x.session.terms() == before
+			if want.Probe.Session != "" || x.session.currentProbe() != nil { // it may wait
+				a.saveRequest(x)
+			}
 		})
 	}
 	a.forwardAfterProbe(x, want.Probe)
 }
 
-// join gives an AAR its session, if it has one and there is room. It is called with Agent.mu held.
-func (a *Agent) join(x *exchange, c *aarContents, id []byte) aarRole {
-	af := x.from.originOf(x.request)
-	s, role := a.findBytes(id), updatesCall
+// join gives an AAR its session, if it has one and there is room. s is the one that has its id so far, or nil. It is called
+// with Agent.mu held.
+func (a *Agent) join(x *exchange, s *session, c *aarContents, id []byte) aarRole {
+	af, role := x.from.originOf(x.request), updatesCall
 	switch isNew := s == nil || s.ended; {
 	case s != nil && s.own != nil, isNew && c.stateless:
 		return unheard
@@ -111,7 +119,9 @@ func (a *Agent) relaySTR(from *link, str diameter.Message, id []byte) {
 		from.originOf(str)
 		if s := a.findBytes(id); s != nil && s.own == nil {
 			x.session, tell = s, a.end(s)
-			a.saveRequest(x)
+			if s.currentProbe() != nil { // it may wait
+				a.saveRequest(x)
+			}
 		}
 	})
 	if tell {
@@ -167,10 +177,11 @@ func (a *Agent) report(from *link, m diameter.Message, s *session, n *notice) (h
 		a.fault(faultUnknownSession)
 		return 0, true
 	}
-	var tell, repeat bool
+	var tell, repeat, changed bool
 	n.report.Session, n.report.Kind = s.id, Aborted
 	now := a.now()
 	a.locked(func() {
+		before, class := s.terms(), s.class()
 		s.touched, repeat, isCall = now, s.repeats(m, n), !s.registration
 		if m.Command() == diam.ReAuth {
 			n.report.Kind, hide = ReAuth, s.hidden()
@@ -179,6 +190,7 @@ func (a *Agent) report(from *link, m diameter.Message, s *session, n *notice) (h
 			return
 		}
 		s.keepClass(m, s.holder)
+		changed = s.terms() != before || !bytes.Equal(s.class(), class) || s.currentProbe() != nil
 		a.hearForProbe(s, from, m, &n.report)
 		if s.own != nil {
 			s.own.answering = true // the Handler may call Terminate, whose STR must not overtake our answer
@@ -189,7 +201,7 @@ func (a *Agent) report(from *link, m diameter.Message, s *session, n *notice) (h
 	}
 	if tell {
 		a.handler.Reported(n.report)
-		a.locked(func() { a.save(s) }) // only now, or a crash could make the report look like one that was heard
+		a.locked(func() { a.saveReport(s, changed) }) // only now, or a crash could make the report look like one that was heard
 	}
 	return hide, isCall
 }

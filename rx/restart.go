@@ -55,12 +55,12 @@ func (a *Agent) noteState(host string, id uint32, greeting bool) {
 		known := a.nodeStates[host]
 		if known == nil {
 			a.makeRoomForState()
-			known = &nodeState{host: host, id: id}
+			known = &nodeState{host: host}
 			a.nodeStates[host] = known
+		} else if restarted = id > known.id; !restarted && !greeting {
+			return
 		}
-		if restarted = id > known.id; restarted || greeting {
-			known.id = id
-		}
+		known.id = id
 		a.journal.Put(state.RxAgent, &known.slot, known.fields)
 	})
 	if restarted {

@@ -32,8 +32,9 @@ func (a *Agent) Terminate(id SessionID) {
 		if found := a.find(id); found != nil && found.own != nil {
 			s, found.touched = found, a.now()
 			a.end(s)
-			a.save(s)
-			p = s.currentProbe()
+			if p = s.currentProbe(); p != nil || s.own.busy || s.own.answering { // or else its STR is saved at once
+				a.save(s)
+			}
 		}
 	})
 	if p != nil {

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"epsfb/internal/wire/sipmsg"
 )
@@ -19,6 +20,9 @@ const (
 	terminated
 )
 
+// spareCSeqs is how many requests a caller can send in an early dialog before that counts as a revision.
+const spareCSeqs = 16
+
 // Dialog is what Proxy.HangUp needs to know about one call. It follows the first fork that answers.
 type Dialog struct {
 	// These do not change.
@@ -26,12 +30,21 @@ type Dialog struct {
 	id         transactionID
 	inviteCSeq uint32
 	side       Side // of the caller
+	// maybeUsedCSeq is set in a Dialog that was stored while early: the caller may have used any CSeq up to it since.
+	maybeUsedCSeq uint32
 
-	mu             sync.Mutex // taken last
+	mu sync.Mutex // taken last
+	course
+	revision uint32
+}
+
+// course is all that changes in a Dialog.
+type course struct {
 	state          dialogState
 	cancelled      bool
 	refused        bool // the proxy has given the caller a failure, and still awaits the callee's response
 	caller, callee party
+	answeredAt     time.Time
 	invite         *sentInvite // from when it leaves until its final response
 }
 
@@ -58,8 +71,10 @@ func (m *Message) Dialog() *Dialog {
 	}
 	m.dialog = &Dialog{
 		callID: strings.Clone(m.callID), id: m.id, inviteCSeq: m.cseq, side: m.from.side,
-		caller: party{address: strings.Clone(m.Header("From")), route: joinElements(m.elements("Record-Route")), cseq: m.cseq},
-		callee: party{address: strings.Clone(m.Header("To"))},
+		course: course{
+			caller: party{address: strings.Clone(m.Header("From")), route: joinElements(m.elements("Record-Route")), cseq: m.cseq},
+			callee: party{address: strings.Clone(m.Header("To"))},
+		},
 	}
 	m.dialog.caller.retarget(m)
 	if m.held != nil {
@@ -68,11 +83,43 @@ func (m *Message) Dialog() *Dialog {
 	return m.dialog
 }
 
-// Observe shows the Dialog a later message of its call. Call it for each one until HangUp has returned. It does no
-// I/O, and ignores repeats, other calls and the other pass of a call that spirals through the proxy.
-func (d *Dialog) Observe(m *Message) {
+// Revision changes whenever a stored copy of the Dialog would no longer do, so that a Handler knows when to store it again.
+// It is not stored itself.
+func (d *Dialog) Revision() uint32 {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	return d.revision
+}
+
+// change runs f under the lock. Nothing else may change the course of a Dialog that is in use.
+func (d *Dialog) change(f func()) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	before := d.essence()
+	if f(); d.essence() != before {
+		d.revision++
+	}
+}
+
+// essence leaves out what HangUp can do without. It waits only so long for an ACK, and a CSeq may skip numbers (RFC 3261
+// section 12.2.2).
+func (d *Dialog) essence() course {
+	c := d.course
+	switch c.state {
+	case early:
+		c.caller.cseq = max(c.caller.cseq, d.inviteCSeq+spareCSeqs)
+	case acknowledged:
+		c.state = answered
+	default:
+	}
+	return c
+}
+
+// Observe shows the Dialog a later message of its call. Call it for each one until HangUp has returned. It does no
+// I/O, and ignores repeats, other calls and the other pass of a call that spirals through the proxy.
+func (d *Dialog) Observe(m *Message) { d.change(func() { d.observe(m) }) }
+
+func (d *Dialog) observe(m *Message) {
 	request := m.isRequest()
 	asker, asked, callerTag, calleeTag := &d.caller, &d.callee, m.fromTag, m.toTag
 	callerAsks := (m.from.side == d.side) == request
@@ -116,7 +163,7 @@ func (d *Dialog) observeOutcome(m *Message) {
 	case m.isFailure():
 		d.state, d.invite = terminated, nil
 	default:
-		d.state, d.invite = answered, nil
+		d.state, d.invite, d.answeredAt = answered, nil, time.Now()
 		d.callee.address = strings.Clone(m.Header("To"))
 		d.callee.route = joinElements(d.routeToCallee(m))
 		d.callee.retarget(m)
@@ -154,17 +201,17 @@ func (p *party) retarget(m *Message) {
 
 // noteSent records the INVITE as it leaves.
 func (d *Dialog) noteSent(m *Message, to hop) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if d.state >= answered {
-		return
-	}
-	d.invite = &sentInvite{
+	invite := &sentInvite{
 		uri: strings.Clone(m.sip.RequestURI), via: strings.Clone(m.sip.First("Via")), route: joinElements(m.elements("Route")), to: to.clone(),
 	}
 	if d.side == Core {
-		d.invite.upstreamVias = joinElements(m.elements("Via")[1:])
+		invite.upstreamVias = joinElements(m.elements("Via")[1:])
 	}
+	d.change(func() {
+		if d.state < answered {
+			d.invite = invite
+		}
+	})
 }
 
 func (m *Message) elements(name string) (all []string) {

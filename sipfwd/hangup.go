@@ -27,9 +27,7 @@ func (p *Proxy) HangUp(d *Dialog) {
 	if tx := p.txs.find(transactionKey{id: d.id}); tx != nil {
 		tx.step(func() followUp {
 			if tx.state == held || tx.state == sent {
-				d.mu.Lock()
-				d.cancelled = true
-				d.mu.Unlock()
+				d.change(func() { d.cancelled = true })
 			}
 			return tx.cancel(hangUpReason)
 		})
@@ -37,19 +35,21 @@ func (p *Proxy) HangUp(d *Dialog) {
 	p.continueHangUp(d, false)
 }
 
+func (c *course) isPending() bool { return c.state < answered && !c.cancelled }
+
 // refuseCaller gives an unanswered INVITE 500. Its transaction, which is made anew if there is none, then cancels the
 // callee and acknowledges the 487.
 func (p *Proxy) refuseCaller(d *Dialog) {
-	d.mu.Lock()
-	pending := d.state < answered && !d.cancelled
-	responded, caller, callee, invite := d.state == early, d.caller, d.callee, d.invite
-	if pending && invite != nil {
-		d.cancelled, d.refused = true, true
-	}
-	d.mu.Unlock()
-	if !pending {
+	var was course
+	d.change(func() {
+		if was = d.course; was.isPending() && was.invite != nil {
+			d.cancelled, d.refused = true, true
+		}
+	})
+	if !was.isPending() {
 		return
 	}
+	responded, caller, callee, invite := was.state == early, was.caller, was.callee, was.invite
 	refused := false
 	refuse := func(tx *transaction) followUp {
 		refused, tx.cancelReason = true, hangUpReason
@@ -90,18 +90,21 @@ func (p *Proxy) refuseCaller(d *Dialog) {
 }
 
 // continueHangUp sends what is due for a call that is being hung up. A CANCEL waits for a provisional response (RFC 3261
-// section 9.1). The BYEs wait for the ACK, which shows that the caller has the answer, unless overdue is set.
+// section 9.1). The BYEs wait for the ACK, which shows that the caller has the answer, unless it is overdue.
 func (p *Proxy) continueHangUp(d *Dialog, overdue bool) {
-	d.mu.Lock()
-	state, caller, callee, invite := d.state, d.caller, d.callee, d.invite
-	cancel := state == early && !d.cancelled && invite != nil
-	ackOverdue := state == answered && overdue
-	bye := state == acknowledged || ackOverdue
-	d.cancelled = d.cancelled || cancel
-	if bye {
-		d.state = terminated
-	}
-	d.mu.Unlock()
+	var was course
+	var cancel, bye bool
+	d.change(func() {
+		was = d.course
+		answeredLongAgo := !d.answeredAt.IsZero() && time.Since(d.answeredAt) > p.opts.T2
+		ackOverdue := d.state == answered && (overdue || answeredLongAgo)
+		cancel, bye = d.state == early && !d.cancelled && d.invite != nil, d.state == acknowledged || ackOverdue
+		d.cancelled = d.cancelled || cancel
+		if bye {
+			d.state = terminated
+		}
+	})
+	state, caller, callee, invite := was.state, was.caller, was.callee, was.invite
 
 	switch {
 	case cancel:
@@ -109,6 +112,7 @@ func (p *Proxy) continueHangUp(d *Dialog, overdue bool) {
 		defer messages.Put(m)
 		p.originate(m, invite.to)
 	case bye:
+		caller.cseq = max(caller.cseq, d.maybeUsedCSeq)
 		p.sendBye(d, d.side.other(), caller, callee)
 		p.sendBye(d, d.side, callee, caller)
 	case state == answered:

@@ -83,6 +83,20 @@ func TestAnUnansweredInviteIsSentAgainAfterACrash(t *testing.T) {
 	}
 }
 
+func TestAReleasedInviteWithOnlyTheRecordOfItsHoldLeavesAlikeAfterACrash(t *testing.T) {
+	edit := func(m *Message) { m.ReplaceHeader("Subject", "edited") }
+	r := newRig(t, setup{hold: "INVITE", journal: true})
+	r.send("INVITE", "1")
+	r.caller.expect("100")
+	await(t, r.held).Release(edit)
+	first := r.core.expect("INVITE")
+	r.crash(handlerFunc(edit), nothing)
+	again := r.core.next()
+	equal(t, "the INVITE", again.text, first.text)
+	again.reply(183)
+	r.caller.expect("183")
+}
+
 func TestACancelledInviteDoesNotComeBackAfterACrash(t *testing.T) {
 	r := newRig(t, setup{hold: "INVITE", journal: true})
 	text := r.send("INVITE", "1")
@@ -222,10 +236,7 @@ func TestAStoredDialogCanBeAskedAboutAndHungUp(t *testing.T) {
 	c.send("INVITE", "1")
 	c.core.expect("INVITE").reply(200, fmt.Sprintf("Contact: <sip:%s>", c.core.addr))
 	c.caller.expect("200")
-	stored, err := c.dialog.Load().AppendBinary(nil)
-	check(t, err)
-	d := new(Dialog)
-	check(t, d.UnmarshalBinary(stored))
+	d := c.storedCopy()
 	equal(t, "an empty record is refused", new(Dialog).UnmarshalBinary(nil) != nil, true)
 
 	var gone atomic.Int32

@@ -124,9 +124,14 @@ func (d *Dialog) fields(c *record.Codec) {
 	record.Enum(c, 5, &d.state, terminated)
 	record.Bool(c, 6, &d.cancelled)
 	record.Bool(c, 7, &d.refused)
+	if d.state == terminated {
+		return
+	}
 	record.Group(c, 8, d.caller.fields)
 	record.Group(c, 9, d.callee.fields)
 	record.Optional(c, 10, &d.invite, (*sentInvite).fields)
+	record.Time(c, 11, &d.answeredAt)
+	record.Int(c, 12, &d.maybeUsedCSeq)
 }
 
 func (p *party) fields(c *record.Codec) {
@@ -161,6 +166,9 @@ func (d *Dialog) UnmarshalBinary(data []byte) error {
 	}
 	if d.callID == "" {
 		return errors.New("a stored SIP dialog has no Call-ID")
+	}
+	if d.state == early {
+		d.maybeUsedCSeq = d.inviteCSeq + spareCSeqs
 	}
 	return nil
 }

@@ -78,6 +78,7 @@ type call struct {
 
 	slot         state.Slot // its record in the journal
 	changed      bool       // since that record was written
+	postponed    bool       // the same, in a way that can wait
 	savedExpires Instant    // the deadline in that record
 	inherited    bool       // from an earlier process
 	// awaitedCopy is the INVITE or PRACK that an earlier process held or had just sent, until it is seen again.
@@ -113,7 +114,7 @@ func (m *Machine) forget(c *call) {
 	}
 	m.timers.set(c, 0)
 	delete(m.calls, c.id)
-	c.changed = false
+	c.changed, c.postponed = false, false
 	m.journal.Drop(&c.slot)
 }
 

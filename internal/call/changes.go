@@ -11,15 +11,18 @@ import (
 // margin than this.
 const expirySlack = 10 * time.Second
 
+// maxPostponed bounds the list of calls that may have a postponed change.
+const maxPostponed = 1024
+
 // durableState is what a message or a report can change in a call, and a crash must not undo. About half of all steps leave it
 // as it was, and cost no writing. What only metrics need is left out, and goes with the next record.
 type durableState struct {
 	actions          int // of the Machine so far: a step that acts has changed something
 	phase            phase
 	place            place
-	forks            [3]int // all, confirmed and gone
-	responded        bool
-	progressed       bool
+	progress         progress
+	confirmedForks   int
+	goneForks        int
 	cancelled        bool
 	inviteFailed     bool
 	failedCSeq       uint32
@@ -29,22 +32,28 @@ type durableState struct {
 	pcscfAnswered    bool
 }
 
+// progress is what a provisional response changes.
+type progress struct {
+	forks                 int
+	responded, progressed bool
+}
+
 func (m *Machine) durableStateOf(c *call) (e durableState) {
 	if !m.journal.On() {
 		return e
 	}
 	e = durableState{
-		actions: len(m.out.Actions), phase: c.phase, place: c.place, responded: c.responded, cancelled: c.cancelled,
+		actions: len(m.out.Actions), phase: c.phase, place: c.place, cancelled: c.cancelled,
 		inviteFailed: c.inviteFailed, failedCSeq: c.failedCSeq, lifetime: c.lifetime, heldPRACK: c.heldPRACK,
-		noLocationReason: c.noLocationReason, pcscfAnswered: c.own != nil && c.own.pcscfAnswered, progressed: c.progressed,
+		noLocationReason: c.noLocationReason, pcscfAnswered: c.own != nil && c.own.pcscfAnswered,
+		progress: progress{len(c.forks), c.responded, c.progressed},
 	}
-	e.forks[0] = len(c.forks)
 	for _, f := range c.forks {
 		if f.confirmed {
-			e.forks[1]++
+			e.confirmedForks++
 		}
 		if f.gone {
-			e.forks[2]++
+			e.goneForks++
 		}
 	}
 	return e
@@ -52,7 +61,14 @@ func (m *Machine) durableStateOf(c *call) (e durableState) {
 
 // scheduleIfChanged is schedule for a step that often changes nothing. before is from the start of that step.
 func (m *Machine) scheduleIfChanged(c *call, before *durableState) {
-	if m.durableStateOf(c) != *before || c.expires.since(c.savedExpires) > expirySlack {
+	after := m.durableStateOf(c)
+	// A caller's messages find their call without the callee's tag, and a caller that has forgotten its 183 only doubts more.
+	// The forks of a callee are different UEs.
+	if after.progress != before.progress && !c.key.terminating {
+		after.progress = before.progress
+		m.postpone(c)
+	}
+	if after != *before || c.expires.since(c.savedExpires) > expirySlack {
 		m.markChanged(c)
 	}
 	m.setTimer(c)
@@ -62,6 +78,24 @@ func (m *Machine) markChanged(c *call) {
 	if !c.changed && m.journal.On() {
 		c.changed, m.changed = true, append(m.changed, c)
 	}
+}
+
+// postpone notes a change that a crash may undo without harm. It nearly always goes with the call's next record.
+func (m *Machine) postpone(c *call) {
+	if !c.postponed && m.journal.On() {
+		c.postponed, m.postponed = true, append(m.postponed, c)
+	}
+}
+
+// SavePostponed makes the journal exact, as a handover needs it.
+func (m *Machine) SavePostponed() {
+	for _, c := range m.postponed {
+		if c.postponed { // and neither saved nor forgotten since
+			m.save(c)
+		}
+	}
+	clear(m.postponed)
+	m.postponed = m.postponed[:0]
 }
 
 func (m *Machine) saveChanges() {
@@ -78,6 +112,9 @@ func (m *Machine) saveChanges() {
 	}
 	clear(m.changed)
 	m.changed = m.changed[:0]
+	if len(m.postponed) >= maxPostponed {
+		m.SavePostponed()
+	}
 }
 
 func (m *Machine) saveOwnRecord() {
@@ -86,7 +123,7 @@ func (m *Machine) saveOwnRecord() {
 }
 
 func (m *Machine) save(c *call) {
-	c.changed, c.savedExpires = false, c.expires
+	c.changed, c.postponed, c.savedExpires = false, false, c.expires
 	m.journal.Put(state.Call, &c.slot, c.fields)
 }
 

@@ -155,6 +155,11 @@ func (c *call) setsUp(msg *Message) bool {
 // ownReported handles what only concerns a session of our own. It returns false if nothing more is to be made of r,
 // because the call has ended or the request is being tried in another form.
 func (m *Machine) ownReported(c *call, r *policy.Report) bool {
+	if r.Kind == policy.Accepted && r.Bearer == 0 && c.own.awaitsAnswer && c.ownHasMedia() {
+		m.postpone(c) // a process that finds the AAR unanswered sends it again
+	} else {
+		m.markChanged(c)
+	}
 	failed := r.Kind == policy.Refused || r.Kind == policy.Lost
 	neverOpened := failed && r.First
 	if neverOpened || r.Kind == policy.Aborted {

@@ -20,9 +20,10 @@ const (
 
 // keeping is what the Machine needs to keep its calls in a journal.
 type keeping struct {
-	journal *state.Journal
-	changed []*call // since the last Take
-	unsaved []*call // what is left of the pass of SaveSome
+	journal   *state.Journal
+	changed   []*call // since the last Take
+	postponed []*call // since the last SavePostponed
+	unsaved   []*call // what is left of the pass of SaveSome
 
 	// The Machine's own record.
 	slot          state.Slot

@@ -191,6 +191,30 @@ func TestAARThatMayHaveDiedWithTheProcessIsSentAgainUnlessItIsAnswered(t *testin
 	}
 }
 
+func TestAcceptanceThatWasPostponedCostsOneAARAfterACrashAndNoneAfterAHandover(t *testing.T) {
+	for aars, beforeTheEnd := range []func(*Machine){(*Machine).SavePostponed, func(*Machine) {}} {
+		n := newJournalled(t, clientMode)
+		p := n.phone(1, 1).withSDP().ring()
+		n.m.Take(&n.out)
+		p.report(accepted)
+		beforeTheEnd(n.m)
+		n.crash()
+		n.m.SetLinked(n.now, true)
+		n.wait(answerWait)
+		p.wantActions(Authorize, aars)
+	}
+}
+
+func TestListOfPostponedChangesIsBounded(t *testing.T) {
+	n := newJournalled(t, clientMode, func(r *Rules) { r.MaxCalls = 2 * maxPostponed })
+	for sub := range maxPostponed + 10 {
+		n.phone(sub, 1).withSDP().ring().report(accepted)
+	}
+	if got := len(n.m.postponed); got == 0 || got >= maxPostponed {
+		t.Errorf("%d changes are postponed", got)
+	}
+}
+
 func TestStaleCallLosesItsLocationForGoodAndStillGetsItsSTR(t *testing.T) {
 	n := newJournalled(t, clientMode)
 	p := n.phone(1, 1).withSDP().ring().answerOnLTE()
@@ -256,9 +280,8 @@ func TestJournalThatIsTurnedOnLateGetsEveryCallWhileCallsGoOn(t *testing.T) {
 	}
 }
 
-// wantJournalUpToDate holds that every call in memory is, in all that matters, what its record would restore,
-// so that no step forgets to mark
-// a call and no field is left out of the format.
+// wantJournalUpToDate holds that every call in memory is, in all that matters, what its record would restore, so that no
+// step forgets to mark a call and no field is left out of the format. Only what a crash may undo can be postponed.
 func wantJournalUpToDate(t testing.TB, m *Machine, written map[ID][]byte) {
 	t.Helper()
 	for _, c := range m.changed {
@@ -287,6 +310,12 @@ func wantJournalUpToDate(t testing.TB, m *Machine, written map[ID][]byte) {
 		}
 		if len(want.sessions) == 0 {
 			want.sessions = nil
+		}
+		if want.postponed = false; c.postponed && !c.key.terminating {
+			want.forks, want.responded, want.progressed = got.forks, got.responded, got.progressed
+		}
+		if c.postponed && got.own != nil && got.own.awaitsAnswer && got.ownHasMedia() {
+			want.own.awaitsAnswer, want.own.losses, want.own.lifetime, want.authorizeAt = true, got.own.losses, got.own.lifetime, got.authorizeAt
 		}
 		if !reflect.DeepEqual(&got, &want) {
 			t.Fatalf("the journal has\n%+v\n%+v, and memory has\n%+v\n%+v", got, got.own, want, want.own)

@@ -157,11 +157,8 @@ func (m *Machine) Reported(now Instant, r *policy.Report) {
 	n.Report.Session = "" // it may be a view of a buffer
 	m.note(c, n)
 
-	if own {
-		m.markChanged(c)
-		if !m.ownReported(c, r) {
-			return
-		}
+	if own && !m.ownReported(c, r) {
+		return
 	}
 
 	if own || ofProbe {

@@ -44,6 +44,7 @@ type Negotiation struct {
 	told      []history    // by component
 	latest    exchange     // what the last service information was made of
 	scratch   descriptions // for Fields
+	stored    []byte       // what Fields last wrote, if that still does
 }
 
 // exchange is one request with the offer and answer that belong to it.
@@ -81,6 +82,10 @@ func (d *dialog) exchange(byUE bool, method Method) *exchange {
 // Observe returns the service information that msg calls for, or nil: preliminary for the call's first offer, and final
 // for every answer. A later offer changes nothing until it is answered, so a refused one needs no undoing.
 func (n *Negotiation) Observe(msg Message) *policy.Service {
+	// A bare PRACK only moves the next CSeq on. Its copy does nothing either, so a stored Negotiation need not know of it.
+	if barePRACK := msg.Method == Prack && msg.SDP == nil && msg.Status < firstFailure; !barePRACK {
+		n.stored = n.stored[:0]
+	}
 	if !n.initial.open {
 		n.initial = exchange{cseq: msg.CSeq, open: true, byUE: msg.FromUE, offerByUE: msg.FromUE, offer: msg.SDP}
 		return n.preliminary(n.initial)
@@ -215,7 +220,7 @@ func (n *Negotiation) preliminary(x exchange) *policy.Service {
 }
 
 func (n *Negotiation) service(x exchange) *policy.Service {
-	n.latest = x
+	n.latest, n.stored = x, n.stored[:0]
 	s := &policy.Service{Preliminary: x.answer == nil}
 	for i := range x.offer.streams {
 		p := pair{offer: &x.offer.streams[i], offerByUE: x.offerByUE}

@@ -13,6 +13,15 @@ var errStored = errors.New("an offer or answer is missing or too long")
 // Fields writes or reads a Negotiation. Exchanges share descriptions, so each is stored once, in a list that they refer to
 // by place. Only an offer that awaits its answer keeps its Codec-Data, which is most of the text: the PCF has the rest.
 func (n *Negotiation) Fields(c *record.Codec) {
+	if n.confirmed { // it is seldom written again, and may stay in memory for hours
+		n.stored = nil
+		n.fields(c)
+	} else {
+		record.Remembered(c, &n.stored, n.fields)
+	}
+}
+
+func (n *Negotiation) fields(c *record.Codec) {
 	var list descriptions
 	if !c.Reading() {
 		list = n.appendDescriptions(n.scratch[:0])

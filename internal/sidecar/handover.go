@@ -121,7 +121,10 @@ func (s *Sidecar) Detach(parcel *state.Parcel) {
 		part.Pause()
 	}
 	s.engine.stop()
-	s.engine.do(func(*call.Machine, call.Instant) { s.engine.saveUnansweredDialogs() })
+	s.engine.do(func(m *call.Machine, _ call.Instant) {
+		m.SavePostponed()
+		s.engine.saveUnansweredDialogs()
+	})
 	for _, part := range s.parts {
 		part.Detach(parcel)
 	}

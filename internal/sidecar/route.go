@@ -12,9 +12,10 @@ import (
 // route is what the engine keeps of a call beside the Machine. In proxy mode most calls have none. It is guarded by the
 // engine's lock, as are all the methods of this file.
 type route struct {
-	dialog *sipfwd.Dialog // in client mode, where an ASR ends the call
-	uri    string         // the Request-URI that the INVITE left with if it was rewritten, for its CANCEL and ACK
-	slot   state.Slot
+	dialog   *sipfwd.Dialog // in client mode, where an ASR ends the call
+	uri      string         // the Request-URI that the INVITE left with if it was rewritten, for its CANCEL and ACK
+	slot     state.Slot
+	revision uint32 // of the dialog in that record
 }
 
 // storedRoute is a route in the journal.
@@ -71,6 +72,7 @@ func (e *engine) setRoute(id call.ID, r route) {
 		stored := &e.storedRoute
 		*stored = storedRoute{id, r.uri, stored.dialog[:0]}
 		if r.dialog != nil {
+			r.revision = r.dialog.Revision()                        // first, since the proxy may change the dialog at any time
 			stored.dialog, _ = r.dialog.AppendBinary(stored.dialog) // it never fails
 		}
 		e.journal.Put(state.CallRoute, &r.slot, stored.fields)
@@ -100,6 +102,9 @@ func (e *engine) trackDialog(m *sipfwd.Message, d call.Decision) {
 		r.dialog.Observe(m)
 		if m.Status() != 0 {
 			delete(e.awaitingResponse, d.Call)
+		}
+		if r.dialog.Revision() == r.revision {
+			return
 		}
 	}
 	e.setRoute(d.Call, r)

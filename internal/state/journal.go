@@ -103,13 +103,7 @@ func (j *Journal) Put(kind Kind, slot *Slot, fields func(*record.Codec)) {
 		keys = nil
 	}
 	name := newLabel(kind, len(keys), len(data))
-	sum := xxhash.Sum64(data) ^ uint64(name)
 	old := j.placeIn(slot)
-	if old != 0 {
-		if e := j.image.entry(old); e.sum == sum && slices.Equal(e.keys[:len(keys)], keys) {
-			return
-		}
-	}
 	at, err := j.allocate(len(data))
 	if err != nil && old != 0 { // its own slot may do
 		j.release(old)
@@ -122,15 +116,16 @@ func (j *Journal) Put(kind Kind, slot *Slot, fields func(*record.Codec)) {
 	}
 	copy(j.bytesAt(at), data)
 	e, h := j.image.entry(at), j.image.header()
-	e.sum = sum
+	e.sum = xxhash.Sum64(data) ^ uint64(name)
 	copy(e.keys[:], keys)
-	h.replacing.Store(uint64(at)<<32 | uint64(old))
-	e.label.Store(uint64(name))
-	j.records.Add(1)
-	if old != 0 {
-		j.release(old)
+	h.replacing.store(uint64(at)<<32 | uint64(old))
+	e.label.store(uint64(name))
+	if old == 0 {
+		j.records.Add(1)
+	} else {
+		j.vacate(old)
 	}
-	h.replacing.Store(0)
+	h.replacing.store(0)
 }
 
 // Drop removes the record in slot, if any.
@@ -171,10 +166,14 @@ func (j *Journal) placeIn(slot *Slot) place {
 func (j *Journal) bytesAt(p place) []byte { return j.image.slot(p, slotSizes[j.classes[p.chunk()]]) }
 
 func (j *Journal) release(p place) {
-	j.image.entry(p).label.Store(0)
+	j.vacate(p)
+	j.records.Add(-1)
+}
+
+func (j *Journal) vacate(p place) {
+	j.image.entry(p).label.store(0)
 	class := j.classes[p.chunk()]
 	j.free[class] = append(j.free[class], p)
-	j.records.Add(-1)
 }
 
 var errFull = errors.New("the journal is full; a call that is not in it goes on, but would lose its state in a crash or a handover")

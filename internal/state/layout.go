@@ -36,14 +36,23 @@ type header struct {
 	alive    atomic.Int64 // the last Beat, since the epoch
 	// A record is replaced by writing the new one to a free slot and then freeing the old one. Meanwhile replacing
 	// names both, so that a crash leaves exactly one.
-	replacing atomic.Uint64
+	replacing mark
 }
 
 type entry struct {
-	label atomic.Uint64 // zero while the slot is free; written last
+	label mark // zero while the slot is free; written last
 	sum   uint64
 	keys  [maxKeys]uint32
 }
+
+// mark is a word that says what else in the image can be believed, so it must be written whole and in its turn.
+type mark uint64
+
+// store is a call so that the compiler moves no other store across it. The processor needs no fence, which would wait for
+// each cold cache line in turn: the Journal's lock orders threads, and a killed process has made all its earlier stores.
+//
+//go:noinline
+func (m *mark) store(v uint64) { *m = mark(v) }
 
 // label holds a record's kind, its number of keys and its length.
 type label uint64

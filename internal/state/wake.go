@@ -62,12 +62,12 @@ func (j *Journal) scan(chunks int) {
 }
 
 func (j *Journal) finishReplacing() {
-	both := j.image.header().replacing.Load()
+	both := j.image.header().replacing
 	newer, older := place(both>>32), place(both)
-	if j.exists(newer) && j.exists(older) && j.image.entry(newer).label.Load() != 0 {
-		j.image.entry(older).label.Store(0)
+	if j.exists(newer) && j.exists(older) && j.image.entry(newer).label != 0 {
+		j.image.entry(older).label.store(0)
 	}
-	j.image.header().replacing.Store(0)
+	j.image.header().replacing.store(0)
 }
 
 func (j *Journal) exists(p place) bool {
@@ -76,13 +76,13 @@ func (j *Journal) exists(p place) bool {
 
 func (j *Journal) admit(p place, class uint8) {
 	e := j.image.entry(p)
-	name := label(e.label.Load())
+	name := label(e.label)
 	switch kind := name.kind(); {
 	case name == 0:
 		j.free[class] = append(j.free[class], p)
 	case kind == 0 || kind >= kindCount || name.keys() > maxKeys || name.length() > slotSizes[class]:
 		j.Fault(Damaged, errRecord)
-		e.label.Store(0)
+		e.label.store(0)
 		j.free[class] = append(j.free[class], p)
 	case name.keys() == 0:
 		j.urgent[kind] = append(j.urgent[kind], p)
@@ -156,7 +156,7 @@ func (j *Journal) Wake(kind Kind, key string) *Saved {
 	hash := record.Hash(key)
 	for next := *j.bucket(hash); next != 0; next = j.bells[next-1].next {
 		b := j.bells[next-1]
-		if b.key != hash || !j.isAsleep(b.place) || label(j.image.entry(b.place).label.Load()).kind() != kind {
+		if b.key != hash || !j.isAsleep(b.place) || label(j.image.entry(b.place).label).kind() != kind {
 			continue
 		}
 		if saved := j.rouse(kind, b.place); saved != nil {
@@ -194,7 +194,7 @@ func (j *Journal) rouse(kind Kind, p place) *Saved {
 
 func (j *Journal) take(p place) *Saved {
 	e, room := j.image.entry(p), j.bytesAt(p)
-	name := label(e.label.Load())
+	name := label(e.label)
 	data := bytes.Clone(room[:min(name.length(), len(room))])
 	if xxhash.Sum64(data)^uint64(name) != e.sum {
 		j.Fault(Damaged, errRecord)

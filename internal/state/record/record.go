@@ -17,6 +17,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"sync"
 
 	"google.golang.org/protobuf/encoding/protowire"
 )
@@ -33,11 +34,16 @@ type Codec struct {
 	err     error
 }
 
+var codecs = sync.Pool{New: func() any { return new(Codec) }}
+
 // Append appends the record that fields describes to dst.
 func Append(dst []byte, fields func(*Codec)) []byte {
-	c := Codec{data: dst}
-	fields(&c)
-	return c.data
+	c := codecs.Get().(*Codec)
+	defer codecs.Put(c)
+	*c = Codec{data: dst}
+	fields(c)
+	dst, c.data = c.data, nil
+	return dst
 }
 
 // Read fills the values that fields names, which should be zero, from data.
@@ -147,6 +153,20 @@ func Group(c *Codec, n Number, fields func(*Codec)) {
 	if c.name(n); c.enter(n) {
 		fields(c)
 		c.leave(n)
+	}
+}
+
+// Remembered is all the fields of a record or group that is written more often than it changes. It keeps their bytes in
+// memory, which their owner must empty on each change. They can have no Key.
+func Remembered(c *Codec, memory *[]byte, fields func(*Codec)) {
+	switch start := len(c.data); {
+	case c.reading:
+		fields(c)
+	case len(*memory) > 0:
+		c.data = append(c.data, *memory...)
+	default:
+		fields(c)
+		*memory = append(*memory, c.data[start:]...)
 	}
 }
 

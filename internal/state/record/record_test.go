@@ -115,3 +115,26 @@ func FuzzRead(f *testing.F) {
 		}
 	})
 }
+
+func TestRememberedFieldsAreWrittenFromMemoryUntilItIsEmptied(t *testing.T) {
+	l, memory := leg{"a", 1}, []byte(nil)
+	stored := func() (got leg) {
+		data := record.Append([]byte{}, func(c *record.Codec) {
+			record.Group(c, 1, func(c *record.Codec) { record.Remembered(c, &memory, l.fields) })
+		})
+		err := record.Read(data, func(c *record.Codec) {
+			record.Group(c, 1, func(c *record.Codec) { record.Remembered(c, new([]byte), got.fields) })
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+		return got
+	}
+	first := stored()
+	l.cseq++
+	remembered := stored()
+	memory = memory[:0]
+	if anew := stored(); first != (leg{"a", 1}) || remembered != first || anew != (leg{"a", 2}) {
+		t.Errorf("got %v, %v and %v", first, remembered, anew)
+	}
+}

@@ -16,6 +16,12 @@ type Integer interface {
 
 // Int is a whole number. Like every zero value, 0 takes no room.
 func Int[T Integer](c *Codec, n Number, v *T) {
+	if *v != 0 || c.reading {
+		intField(c, n, v)
+	}
+}
+
+func intField[T Integer](c *Codec, n Number, v *T) {
 	if c.name(n); c.reading {
 		readInt(c, n, v)
 	} else {
@@ -24,9 +30,7 @@ func Int[T Integer](c *Codec, n Number, v *T) {
 }
 
 func (c *Codec) putInt(n Number, v int64) {
-	if v != 0 {
-		c.putPair(n, protowire.VarintType, protowire.EncodeZigZag(v))
-	}
+	c.putPair(n, protowire.VarintType, protowire.EncodeZigZag(v))
 }
 
 func readInt[T Integer](c *Codec, n Number, v *T) {
@@ -42,6 +46,12 @@ func readInt[T Integer](c *Codec, n Number, v *T) {
 
 // Enum is a value from 0 to highest. Any other, which a later release may have written, fails the record.
 func Enum[T Integer](c *Codec, n Number, v *T, highest T) {
+	if *v != 0 || c.reading {
+		enumField(c, n, v, highest)
+	}
+}
+
+func enumField[T Integer](c *Codec, n Number, v *T, highest T) {
 	if c.name(n); !c.reading {
 		c.putInt(n, int64(*v))
 	} else if readInt(c, n, v); uint64(*v) > uint64(highest) {
@@ -52,14 +62,17 @@ func Enum[T Integer](c *Codec, n Number, v *T, highest T) {
 
 // Bool is true or false.
 func Bool(c *Codec, n Number, v *bool) {
-	var number uint8
-	if *v {
-		number = 1
+	if *v || c.reading {
+		boolField(c, n, v)
 	}
+}
+
+func boolField(c *Codec, n Number, v *bool) {
 	if c.name(n); !c.reading {
-		c.putInt(n, int64(number))
+		c.putInt(n, 1)
 		return
 	}
+	var number uint8
 	readInt(c, n, &number)
 	*v = number != 0
 }
@@ -89,13 +102,24 @@ func (c *Codec) putText(n Number, text string) {
 	c.data = append(c.data, text...)
 }
 
+func (c *Codec) putBytes(n Number, data []byte) {
+	c.putPair(n, protowire.BytesType, uint64(len(data)))
+	c.data = append(c.data, data...)
+}
+
 // Text is a string.
 func Text[T ~string](c *Codec, n Number, v *T) {
+	if *v != "" || c.reading {
+		textField(c, n, v)
+	}
+}
+
+func textField[T ~string](c *Codec, n Number, v *T) {
 	if c.name(n); c.reading {
 		if value, ok := c.view(n); ok {
 			*v = T(value)
 		}
-	} else if *v != "" {
+	} else {
 		c.putText(n, string(*v))
 	}
 }
@@ -120,8 +144,7 @@ func Bytes[T ~[]byte](c *Codec, n Number, v *T) {
 			*v = append(T(nil), value...)
 		}
 	} else if len(*v) > 0 {
-		c.tag(n, protowire.BytesType)
-		c.data = protowire.AppendBytes(c.data, *v)
+		c.putBytes(n, *v)
 	}
 }
 
@@ -173,8 +196,7 @@ func (c *Codec) address(n Number, valid bool, form []byte) (stored []byte, ok bo
 		return c.view(n)
 	}
 	if valid {
-		c.tag(n, protowire.BytesType)
-		c.data = protowire.AppendBytes(c.data, form)
+		c.putBytes(n, form)
 	}
 	return nil, false
 }
