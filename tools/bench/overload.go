@@ -104,11 +104,14 @@ func (b *bed) offer(network *sim.Network, rate, seconds int) (o outcome, err err
 		calls.Add(1)
 		network.Place(call, func(result sim.Result) {
 			defer calls.Done()
+			wait, refused := waitForRefusal(result.Events)
 			switch {
 			case emergency && result.WentAround, emergency && result.Err != nil:
 				o.emergenciesLost++
+			case result.Err == nil && result.WentAround && refused:
+				o.refusals = append(o.refusals, wait)
 			case result.Err == nil && result.WentAround:
-				o.refusals = append(o.refusals, waitForRefusal(result.Events))
+				o.failed, o.firstFailure = o.failed+1, cmp.Or(o.firstFailure, errors.New("a call went around without a 503"))
 			case result.Err == nil && i >= l.calls/2:
 				o.carriedRate += 1 / float64(seconds)
 			case result.Err == nil:
@@ -125,12 +128,16 @@ func (b *bed) offer(network *sim.Network, rate, seconds int) (o outcome, err err
 	return o, err
 }
 
-// waitForRefusal is the time from the P-CSCF's first INVITE to its 503.
-func waitForRefusal(events []sim.Event) time.Duration {
-	first := func(name string) time.Duration {
-		return events[max(slices.IndexFunc(events, func(e sim.Event) bool { return e.Name == name }), 0)].At
+// waitForRefusal is the time from the P-CSCF's first INVITE to its 503, if there was one.
+func waitForRefusal(events []sim.Event) (wait time.Duration, refused bool) {
+	first := func(name string) int {
+		return slices.IndexFunc(events, func(e sim.Event) bool { return e.Name == name })
 	}
-	return first("503 INVITE") - first("INVITE")
+	invite, refusal := first("INVITE"), first("503 INVITE")
+	if invite < 0 || refusal < 0 {
+		return 0, false
+	}
+	return events[refusal].At - events[invite].At, true
 }
 
 // confine stops a process whenever it has used its share of a core, as a cgroup's quota does, but needs no privilege.
