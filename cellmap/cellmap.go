@@ -37,6 +37,7 @@ type Map struct {
 	fallback Area
 	settings string // see Options.fingerprint
 	loadedAt time.Time
+	files    stamps // if a reload saw that they did not change while they were read
 }
 
 // Load reads the files. Any fault in them refuses the whole map, and the error lists the first 20.

@@ -34,6 +34,7 @@ type snapshotBody struct {
 	Default  Area
 	Settings string
 	LoadedAt time.Time
+	Files    stamps
 }
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
@@ -42,7 +43,8 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 // files. It takes 27 bytes a row, and w needs no buffer.
 func (m *Map) WriteSnapshot(w io.Writer) error {
 	var body bytes.Buffer
-	if err := gob.NewEncoder(&body).Encode(snapshotBody{m.data.Report, m.data.Table.Ranges(), m.fallback, m.settings, m.loadedAt}); err != nil {
+	fields := snapshotBody{m.data.Report, m.data.Table.Ranges(), m.fallback, m.settings, m.loadedAt, m.files}
+	if err := gob.NewEncoder(&body).Encode(fields); err != nil {
 		return err
 	}
 	table := m.data.Table.Image()
@@ -108,7 +110,7 @@ func readSnapshot(r io.Reader, size int64) (*Map, error) {
 		return nil, errors.New("it is damaged: the checksum differs")
 	}
 	data := &cellfile.Result{Table: table, Report: body.Report}
-	return &Map{data: data, fallback: body.Default, settings: body.Settings, loadedAt: body.LoadedAt}, nil
+	return &Map{data: data, fallback: body.Default, settings: body.Settings, loadedAt: body.LoadedAt, files: body.Files}, nil
 }
 
 // check keeps a damaged length from deciding how much memory is taken.

@@ -105,3 +105,38 @@ func TestAStoreFromASnapshotServesUntilTheFilesAreGood(t *testing.T) {
 	check(t, <-reloaded)
 	expect(t, s, lteCell, "025/252 cell")
 }
+
+func TestWatchReadsTheFilesOfASnapshotOnlyIfSomethingHasChanged(t *testing.T) {
+	for name, c := range map[string]struct {
+		change func(t *testing.T, o *Options)
+		reads  bool
+	}{
+		"nothing":   {func(*testing.T, *Options) {}, false},
+		"a setting": {func(_ *testing.T, o *Options) { o.PLMN = "46011" }, true},
+		"the rows":  {func(t *testing.T, o *Options) { write(t, o.Files[0], snapshotRows+"\n") }, true},
+		"the file, for one of the same size and time": {func(t *testing.T, o *Options) {
+			old, err := os.Stat(o.Files[0])
+			check(t, err)
+			next := file(t, strings.Replace(snapshotRows, "251", "252", 1))
+			check(t, os.Chtimes(next, time.Time{}, old.ModTime()))
+			check(t, os.Rename(next, o.Files[0]))
+		}, true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			o := Options{Files: []string{file(t, snapshotRows)}, Settle: 8 * time.Millisecond}
+			first, err := Open(o)
+			check(t, err)
+			check(t, first.Reload(false))
+			m, err := fromSnapshot(snapshotOf(t, first.Map()))
+			check(t, err)
+			c.change(t, &o)
+			s, err := OpenFrom(m, o)
+			check(t, err)
+			read, err := s.reloadIfChanged(t.Context(), stat(o.paths()))
+			check(t, err)
+			if read != c.reads {
+				t.Errorf("the files were read: %v", read)
+			}
+		})
+	}
+}

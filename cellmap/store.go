@@ -66,7 +66,8 @@ func Open(o Options) (*Store, error) {
 }
 
 // OpenFrom serves m, which is usually from [ReadSnapshot], with the default area of o. It reads no file. The next
-// Reload reads them, and so does Watch, whether or not they have changed. Either guards m as any map in service.
+// Reload reads them. So does Watch, unless m came from a reload with the same settings and the files have not changed
+// since. Either guards m as any map in service.
 func OpenFrom(m *Map, o Options) (*Store, error) {
 	s, err := newStore(o)
 	if err != nil {
@@ -74,6 +75,9 @@ func OpenFrom(m *Map, o Options) (*Store, error) {
 	}
 	if err := o.checkDefault(); err != nil {
 		return nil, err
+	}
+	if m.LoadedWith(o) {
+		s.tried = m.files
 	}
 	own := *m
 	own.setDefault(o.Default)
@@ -137,6 +141,7 @@ func (s *Store) reload(ctx context.Context, files stamps, force bool) error {
 		return err
 	}
 	status.Reloads++
+	m.files = files
 	s.serve(m, began, status)
 	return nil
 }

@@ -2,8 +2,6 @@ package cellmap
 
 import (
 	"context"
-	"os"
-	"slices"
 	"time"
 )
 
@@ -41,34 +39,4 @@ func (s *Store) reloadIfChanged(ctx context.Context, files stamps) (tried bool, 
 		return false, nil
 	}
 	return true, s.reload(ctx, files, false)
-}
-
-// stamps tell one version of the files from another. A file that cannot be seen has nil.
-type stamps []os.FileInfo
-
-func stat(paths []string) stamps {
-	s := make(stamps, len(paths))
-	for i, path := range paths {
-		s[i], _ = os.Stat(path) // loading reports the error
-	}
-	return s
-}
-
-func (s stamps) equal(other stamps) bool {
-	return slices.EqualFunc(s, other, func(a, b os.FileInfo) bool {
-		if a == nil || b == nil {
-			return a == b
-		}
-		return os.SameFile(a, b) && a.Size() == b.Size() && a.ModTime().Equal(b.ModTime()) && a.Mode() == b.Mode()
-	})
-}
-
-func (s stamps) newest() time.Time {
-	newest := time.Unix(0, 0)
-	for _, info := range s {
-		if info != nil && info.ModTime().After(newest) {
-			newest = info.ModTime()
-		}
-	}
-	return newest
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"runtime/debug"
 	"time"
 
 	"go.uber.org/zap"
@@ -94,6 +95,8 @@ func (s *service) prepare(running context.Context) (*handover.Approval, error) {
 		return nil, err
 	}
 	err = car.Prepare(running)
+	// Messages wait while the exec frees this program's memory, and about half of that is garbage.
+	debug.FreeOSMemory()
 	switch {
 	case err != nil:
 	case running.Err() != nil:

@@ -22,6 +22,7 @@ func bytesOf(slots []Row) []byte {
 func FromImage(slots int, ranges []Range, areas int, fill func(piece []byte) error) (*Table, error) {
 	const pieceRows = 1 << 14
 	t := &Table{slots: make([]Row, slots), ranges: ranges}
+	populate(t.Image())
 	var highest uint32
 	for piece := range slices.Chunk(t.slots, pieceRows) {
 		if err := fill(bytesOf(piece)); err != nil {
