@@ -2,6 +2,7 @@ package sipfwd
 
 import (
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"strings"
 	"testing"
@@ -244,6 +245,17 @@ func TestACopyOfARefusedInviteIsRefusedAfterAHandoverToo(t *testing.T) {
 	r.caller.next().is("503")
 	r.send("INVITE", "admitted")
 	r.core.expect("INVITE")
+}
+
+func TestAnOverloadJustAfterAHandoverCutsFromTheRateBeforeIt(t *testing.T) {
+	r := newRig(t, setup{journal: true, options: func(o *Options, _ *rig) { o.OverloadWait = time.Hour }})
+	now := time.Now()
+	for range 1000 * int(rateMemory.Seconds()) {
+		r.shedder.admits(Access, 0, now)
+	}
+	r.handOver(unchanged)
+	r.shedder.noteBacklog(now, true)
+	equal(t, "the limit", math.Round(r.shedder.limit), 600)
 }
 
 func TestAShortStandingWaitRefusesOnlyWhenItLasts(t *testing.T) {

@@ -2,6 +2,7 @@ package sipfwd
 
 import (
 	"errors"
+	"math"
 	"net/netip"
 	"time"
 
@@ -240,6 +241,17 @@ func (p *Proxy) memoryFields(c *record.Codec) {
 	recentFields(p, c, 5, &p.invites, id, func(kind *inviteKind, c *record.Codec) { record.Enum(c, 1, kind, inviteInDialog) })
 	recentFields(p, c, 6, &p.failedInvites, id, nil)
 	recentFields(p, c, 7, &p.shedder.refused, id, func(refused *bool, c *record.Codec) { record.Bool(c, 1, refused) })
+	record.Group(c, 8, p.shedder.rateFields)
+}
+
+// rateFields describes the recent rate of calls. Without it, an overload just after a handover would cut to nearly none.
+func (s *shedder) rateFields(c *record.Codec) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	perSecond := int64(math.Round(s.rate))
+	record.Int(c, 1, &perSecond)
+	record.Time(c, 2, &s.lastCall)
+	s.rate = float64(perSecond)
 }
 
 // recentFields describes the entries of r. valueFields is nil for a set.
