@@ -223,6 +223,17 @@ func TestAFailedCheckLeavesTheSidecarAsItWasAndSaysWhy(t *testing.T) {
 	}
 }
 
+func TestTheCheckRunsAtALowerPriority(t *testing.T) {
+	p := newProcess(t, setup{})
+	// The priority is lowered just after the start, so the script waits a little for it. Its complaint is the answer.
+	p.writeProgram(p.program, []byte(`#!/bin/sh
+for try in $(seq 100); do [ "$(nice)" -ge 10 ] && echo "it gives way" >&2 && break; sleep 0.05; done
+exit 1
+`))
+	_, answer, _ := p.at.fetch(http.MethodPost, "/-/handover")
+	wantText(t, answer, "it gives way")
+}
+
 func TestReloadRunsANewBinaryInTheSameProcessAndLeaksNoFile(t *testing.T) {
 	p := newProcess(t, setup{}.withState())
 	proc := fmt.Sprintf("/proc/%d/", p.cmd.Process.Pid)

@@ -12,6 +12,7 @@ import (
 	"os/exec"
 	"slices"
 	"strings"
+	"syscall"
 	"time"
 
 	"epsfb/cellmap"
@@ -33,6 +34,8 @@ const (
 	newMapFD     = 4
 	checkTimeout = 4 * time.Minute
 	exitUsage    = 2
+	// checkNiceness still leaves the child a tenth of a core that another program wants.
+	checkNiceness = 10
 )
 
 type offer struct {
@@ -84,8 +87,7 @@ func (a *Approval) ask(ctx context.Context, running config.Config) error {
 	defer cancel()
 	cmd := exec.CommandContext(ctx, a.Binary.Path, "check", "--config", running.Source.Path, "--"+CheckFlag)
 	cmd.Stdin, cmd.ExtraFiles, cmd.WaitDelay = bytes.NewReader(question), []*os.File{a.OldMap, a.NewMap}, time.Second
-	cmd.Env = append(os.Environ(), "GOMAXPROCS=1") // the other cores stay with the calls
-	answer, err := cmd.Output()
+	answer, err := runBehindCalls(cmd)
 	exit, ran := errors.AsType[*exec.ExitError](err)
 	var v verdict
 	switch {
@@ -102,6 +104,24 @@ func (a *Approval) ask(ctx context.Context, running config.Config) error {
 	}
 	a.Version = v.Version
 	return nil
+}
+
+// runBehindCalls is cmd.Output for a child that gives way to the calls. At their priority, reading a large map can take
+// enough CPU from a busy sidecar to make it refuse some.
+func runBehindCalls(cmd *exec.Cmd) ([]byte, error) {
+	var stdout, stderr bytes.Buffer
+	cmd.Stdout, cmd.Stderr = &stdout, &stderr
+	cmd.Env = append(os.Environ(), "GOMAXPROCS=1")
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true} // on Linux only a group's priority reaches every thread
+	if err := cmd.Start(); err != nil {
+		return nil, err
+	}
+	_ = syscall.Setpriority(syscall.PRIO_PGRP, cmd.Process.Pid, checkNiceness) // it fails if the sidecar's own is lower still
+	err := cmd.Wait()
+	if exit, ran := errors.AsType[*exec.ExitError](err); ran {
+		exit.Stderr = stderr.Bytes()
+	}
+	return stdout.Bytes(), err
 }
 
 // Vet is the child's side of Check. cfg is what it has loaded.
