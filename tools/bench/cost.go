@@ -56,6 +56,9 @@ func (o *options) compare(p pair, r *report) error {
 	default:
 		r.atMost("CPU: "+name, ratio, p.limit)
 	}
+	if len(ratio) < o.runs {
+		return fmt.Errorf("only %d of %d runs of %s counted", len(ratio), o.runs, name)
+	}
 	return nil
 }
 

@@ -12,8 +12,6 @@ import (
 	"syscall"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"epsfb/internal/sim"
 	"epsfb/test/lab"
 )
@@ -142,21 +140,13 @@ func waitForRefusal(events []sim.Event) (wait time.Duration, refused bool) {
 
 // confine stops a process whenever it has used its share of a core, as a cgroup's quota does, but needs no privilege.
 func confine(pid int, share float64) (free func()) {
-	const (
-		slice          = 2 * time.Millisecond
-		schedulerClock = 2 // CPUCLOCK_SCHED, in the clock id that clock_getcpuclockid(3) gives
-	)
-	used := func() time.Duration {
-		var t unix.Timespec
-		_ = unix.ClockGettime(int32(^pid<<3|schedulerClock), &t) // it fails only once the process has ended
-		return time.Duration(t.Nano())
-	}
+	const slice = 2 * time.Millisecond
 	stopping := make(chan struct{}, 1)
 	var running sync.WaitGroup
 	running.Go(func() {
-		for before, began := used(), time.Now(); len(stopping) == 0; {
+		for before, began := cpuTime(pid), time.Now(); len(stopping) == 0; {
 			time.Sleep(slice)
-			now := used()
+			now := cpuTime(pid)
 			if due := began.Add(time.Duration(float64(now-before) / share)); time.Until(due) > 0 {
 				_ = syscall.Kill(pid, syscall.SIGSTOP)
 				time.Sleep(time.Until(due))

@@ -55,7 +55,8 @@ type costs struct{ Cold, Warm cost }
 
 func (o *options) rateInPair() int { return max(o.rate/2, 1) }
 
-// atOnce gives both the longer of their times to warm up, so that they are counted over the same seconds.
+// atOnce gives both the longer of their times to warm up, so that the seconds that are counted differ only as much
+// as their times to start.
 func (o *options) atOnce(p pair) (both [2]costs, err error) {
 	warm := max(o.warmSeconds(p.above.contender()), o.warmSeconds(p.below.contender()))
 	var errs [2]error

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/prometheus/procfs"
+	"golang.org/x/sys/unix"
 
 	"epsfb/test/lab"
 )
@@ -38,11 +39,19 @@ type usage struct {
 
 func (b *bed) usage() (u usage, err error) {
 	u.calls = b.invites.Load()
-	err = b.eachProcess(func(_ procfs.Proc, stat procfs.ProcStat) error {
-		u.cpuSeconds, u.faults = u.cpuSeconds+stat.CPUTime(), u.faults+stat.MinFlt+stat.MajFlt
+	err = b.eachProcess(func(p procfs.Proc, stat procfs.ProcStat) error {
+		u.cpuSeconds, u.faults = u.cpuSeconds+cpuTime(p.PID).Seconds(), u.faults+stat.MinFlt+stat.MajFlt
 		return nil
 	})
 	return u, err
+}
+
+// cpuTime is that of all the threads of a process, or 0 once it has ended. /proc has it only in steps of 10 ms.
+func cpuTime(pid int) time.Duration {
+	const schedulerClock = 2 // CPUCLOCK_SCHED, in the clock id that clock_getcpuclockid(3) gives
+	var t unix.Timespec
+	_ = unix.ClockGettime(int32(^pid<<3|schedulerClock), &t)
+	return time.Duration(t.Nano())
 }
 
 // megabytes is the proportional set size, which counts memory that the processes share once.
