@@ -21,7 +21,13 @@ import (
 // logPatience is how long messages may wait for the reader of the log, before an exec.
 const logPatience = 10 * time.Millisecond
 
-var errStopping = errors.New("epsfb is stopping")
+// checkTries allows for the watcher's reload of a map that was changed together with the configuration.
+const checkTries = 3
+
+var (
+	errStopping    = errors.New("epsfb is stopping")
+	errMapReloaded = errors.New("the map was reloaded during each check; ask again")
+)
 
 // serveControl serves `epsfb reload` until the function that it returns is called.
 func (s *service) serveControl() (stop func()) {
@@ -87,10 +93,19 @@ func (s *service) serveRequest(running context.Context, request handover.Request
 }
 
 // prepare does all that can be done while calls flow.
-func (s *service) prepare(running context.Context) (*handover.Approval, error) {
+func (s *service) prepare(running context.Context) (next *handover.Approval, err error) {
+	for range checkTries {
+		if next, err = s.prepareOnce(running); !errors.Is(err, errMapReloaded) {
+			break
+		}
+	}
+	return next, err
+}
+
+func (s *service) prepareOnce(running context.Context) (*handover.Approval, error) {
 	car := s.sidecar.Load()
-	checked := config.SourceOf(s.cfg.Source.Path)
-	next, err := handover.Check(running, s.binary, s.cfg, car.Map())
+	checked, serving := config.SourceOf(s.cfg.Source.Path), car.Map(running)
+	next, err := handover.Check(running, s.binary, s.cfg, serving)
 	if err != nil {
 		return nil, err
 	}
@@ -99,6 +114,8 @@ func (s *service) prepare(running context.Context) (*handover.Approval, error) {
 	debug.FreeOSMemory()
 	switch {
 	case err != nil:
+	case car.Map(running) != serving: // the map of the check may be older, and would undo that reload
+		err = errMapReloaded
 	case running.Err() != nil:
 		err = errStopping
 	case next.Binary.Changed():

@@ -26,6 +26,7 @@ type cells struct {
 	stopWatching context.CancelFunc
 	watching     sync.WaitGroup
 	afterReload  func()
+	asked        chan struct{} // holds a token during a reload that someone has asked for
 	unsaved      chan struct{}
 	saved        chan struct{} // closed when keepLastGood has ended
 }
@@ -43,7 +44,7 @@ func openCells(cfg config.CellMap, handedOver *cellmap.Map, k *keeper, afterRelo
 	ctx, cancel := context.WithCancel(context.Background())
 	c := &cells{
 		Store: store, log: k.log, unmapped: unmapped.New(unmappedCells), afterReload: afterReload,
-		stopWatching: cancel, unsaved: make(chan struct{}, 1), saved: make(chan struct{}),
+		stopWatching: cancel, asked: make(chan struct{}, 1), unsaved: make(chan struct{}, 1), saved: make(chan struct{}),
 	}
 	go c.keepLastGood(ctx, k)
 	switch {
@@ -114,6 +115,8 @@ func (s *Sidecar) WriteUnmapped(w io.Writer) error {
 }
 
 func (c *cells) reload(force bool) error {
+	c.asked <- struct{}{}
+	defer func() { <-c.asked }()
 	err := c.Reload(force)
 	c.reloaded(err)
 	return err

@@ -69,8 +69,15 @@ func (h *history) status() status.Handovers {
 	return h.Handovers
 }
 
-// Map returns the cell map in service.
-func (s *Sidecar) Map() *cellmap.Map { return s.cells.Map() }
+// Map returns the cell map in service, once a reload that someone has asked for is over or ctx has ended.
+func (s *Sidecar) Map(ctx context.Context) *cellmap.Map {
+	select {
+	case s.cells.asked <- struct{}{}:
+		<-s.cells.asked
+	case <-ctx.Done():
+	}
+	return s.cells.Map()
+}
 
 // ConfigChanged reads the configuration file, and reports whether it differs from the running configuration.
 func (s *Sidecar) ConfigChanged() bool {

@@ -223,6 +223,31 @@ func TestAFailedCheckLeavesTheSidecarAsItWasAndSaysWhy(t *testing.T) {
 	}
 }
 
+func TestAReloadOfTheMapDuringTheCheckIsNotUndone(t *testing.T) {
+	p := newProcess(t, setup{})
+	c := p.call()
+	c.releasedOnNR()
+	c.answer()
+	built, _ := binary()
+	checked, goOn := filepath.Join(p.dir, "checked"), filepath.Join(p.dir, "go-on")
+	p.writeProgram(p.program, fmt.Appendf(nil, `#!/bin/sh
+[ "$1" = check ] || exec %[1]s "$@"
+%[1]s "$@" || exit
+touch %[2]s
+for try in $(seq 600); do [ -e %[3]s ] && break; sleep 0.05; done
+`, built, checked, goOn))
+	p.signal(syscall.SIGUSR2)
+	eventually(t, "the check has read the map", func() bool { _, err := os.Stat(checked); return err == nil })
+	writeFile(t, p.cellsFile(), bytes.Replace(sim.CellMap(), []byte(",025,250"), []byte(",025,259"), 1))
+	p.at.mustFetch(t, http.MethodPost, "/-/reload")
+	writeFile(t, goOn, nil)
+	eventually(t, "the handover", func() bool {
+		_, metrics, _ := p.at.fetch(http.MethodGet, "/metrics")
+		return strings.Contains(metrics, `epsfb_handovers_total{result="done"} 1`)
+	})
+	wantText(t, c.request("INFO").Get(sipwire.PANI), ".025.259.")
+}
+
 func TestTheCheckRunsAtALowerPriority(t *testing.T) {
 	p := newProcess(t, setup{})
 	// The priority is lowered just after the start, so the script waits a little for it. Its complaint is the answer.
