@@ -9,14 +9,6 @@ import (
 // maxClass bounds the Class AVPs that one session keeps. RFC 6733 clause 8.20 tells servers to stay within 4096 bytes.
 const maxClass = 8 << 10
 
-// class returns nil for a session of the P-CSCF.
-func (s *session) class() []byte {
-	if s.own == nil {
-		return nil
-	}
-	return s.own.class
-}
-
 // keepClass takes the Class AVPs of a message from a PCF, which every later request of an own session must repeat
 // (RFC 6733 clause 8.20). It is called with Agent.mu held, before by becomes the session's holder.
 func (s *session) keepClass(m diameter.Message, by holder) {

@@ -41,7 +41,7 @@ func (s *session) hasWork() bool {
 	return s.ended || s.isProbe || s.unanswered != nil || len(s.own.waiting) > 0
 }
 
-// sessionTerms is what a report or a later AAR of the P-CSCF can change in a session's record.
+// sessionTerms is what a later AAR of the P-CSCF can change in a session's record.
 type sessionTerms struct {
 	af            unique.Handle[sender]
 	expected      actions
@@ -60,18 +60,8 @@ func (s *session) terms() sessionTerms {
 
 // save brings a session's record up to date. All that follows, down to resumeSessions, is called with Agent.mu held.
 func (a *Agent) save(s *session) {
-	if s.reportUnsaved = false; a.journal.On() && !s.forgotten {
+	if a.journal.On() && !s.forgotten {
 		a.journal.Put(state.RxSession, &s.slot, func(c *record.Codec) { a.sessionFields(s, c) })
-	}
-}
-
-// saveReport follows a report that the Handler has heard. The record may lack the latest one, since it does no harm to hear
-// that twice. The copy of an earlier one could bring back an old cell.
-func (a *Agent) saveReport(s *session, changedMore bool) {
-	if changedMore || s.reportUnsaved {
-		a.save(s)
-	} else {
-		s.reportUnsaved = true
 	}
 }
 

@@ -43,8 +43,8 @@ func TestCallsReportsAreHeardAndFilteredAfterACrash(t *testing.T) {
 	none(t, r.reports)
 }
 
-func TestCopyOfAnEarlierReportIsNotHeardAfterACrash(t *testing.T) {
-	for later := 1; later < len(session{}.seen); later++ {
+func TestCopyOfAReportIsNotHeardAfterACrash(t *testing.T) {
+	for later := range len(session{}.seen) {
 		r := newRig(t)
 		r.keepJournal()
 		r.open("s", specificAction(4))

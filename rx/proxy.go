@@ -177,11 +177,10 @@ func (a *Agent) report(from *link, m diameter.Message, s *session, n *notice) (h
 		a.fault(faultUnknownSession)
 		return 0, true
 	}
-	var tell, repeat, changed bool
+	var tell, repeat bool
 	n.report.Session, n.report.Kind = s.id, Aborted
 	now := a.now()
 	a.locked(func() {
-		before, class := s.terms(), s.class()
 		s.touched, repeat, isCall = now, s.repeats(m, n), !s.registration
 		if m.Command() == diam.ReAuth {
 			n.report.Kind, hide = ReAuth, s.hidden()
@@ -190,7 +189,6 @@ func (a *Agent) report(from *link, m diameter.Message, s *session, n *notice) (h
 			return
 		}
 		s.keepClass(m, s.holder)
-		changed = s.terms() != before || !bytes.Equal(s.class(), class) || s.currentProbe() != nil
 		a.hearForProbe(s, from, m, &n.report)
 		if s.own != nil {
 			s.own.answering = true // the Handler may call Terminate, whose STR must not overtake our answer
@@ -201,7 +199,7 @@ func (a *Agent) report(from *link, m diameter.Message, s *session, n *notice) (h
 	}
 	if tell {
 		a.handler.Reported(n.report)
-		a.locked(func() { a.saveReport(s, changed) }) // only now, or a crash could make the report look like one that was heard
+		a.locked(func() { a.save(s) }) // only now, or a crash could make the report look like one that was heard
 	}
 	return hide, isCall
 }

@@ -46,17 +46,16 @@ type session struct {
 	expected actions  // what the P-CSCF would hear of without epsfb
 	offered  features // by the P-CSCF
 
-	registration  bool // no call's: kept only for its route
-	signalling    bool // opened for signalling flows, so it never becomes a call's
-	emergency     bool
-	isProbe       bool
-	established   bool // a PCF has accepted an AAR
-	edited        bool // something was added, so what comes back is filtered
-	editRefused   bool // the PCF refused our request for the location, so that is not added again
-	netLoc        bool // NetLoc is agreed, or offered and not yet answered
-	ended         bool // the Handler has heard the last of it
-	reportUnsaved bool // its record lacks the latest of seen
-	forgotten     bool // it is in no table, and has no record
+	registration bool // no call's: kept only for its route
+	signalling   bool // opened for signalling flows, so it never becomes a call's
+	emergency    bool
+	isProbe      bool
+	established  bool // a PCF has accepted an AAR
+	edited       bool // something was added, so what comes back is filtered
+	editRefused  bool // the PCF refused our request for the location, so that is not added again
+	netLoc       bool // NetLoc is agreed, or offered and not yet answered
+	ended        bool // the Handler has heard the last of it
+	forgotten    bool // it is in no table, and has no record
 }
 
 // firstAAR is what became of the P-CSCF's first AAR, so that a retransmission of it is treated alike.

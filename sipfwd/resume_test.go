@@ -83,14 +83,14 @@ func TestAnUnansweredInviteIsSentAgainAfterACrash(t *testing.T) {
 	}
 }
 
-func TestAReleasedInviteWithOnlyTheRecordOfItsHoldLeavesAlikeAfterACrash(t *testing.T) {
+func TestAReleasedInviteLeavesAlikeAfterACrashWhateverTheHandlerWouldDoNow(t *testing.T) {
 	edit := func(m *Message) { m.ReplaceHeader("Subject", "edited") }
 	r := newRig(t, setup{hold: "INVITE", journal: true})
 	r.send("INVITE", "1")
 	r.caller.expect("100")
 	await(t, r.held).Release(edit)
 	first := r.core.expect("INVITE")
-	r.crash(handlerFunc(edit), nothing)
+	r.crash(handlerFunc(func(m *Message) { m.ReplaceHeader("Subject", "another") }), nothing)
 	again := r.core.next()
 	equal(t, "the INVITE", again.text, first.text)
 	again.reply(183)

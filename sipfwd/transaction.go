@@ -159,16 +159,14 @@ func (tx *transaction) launch(pkt packet) (listed bool) {
 
 // transmit sends the request for the first time, or by a new way.
 func (tx *transaction) transmit(pkt packet) followUp {
-	// After a crash the record of a hold leads to the same request being sent, but does not tell the way that it took.
-	if tx.state != held || !pkt.hasOnlyOneWay() {
-		defer tx.save()
-	}
 	tx.setState(sent)
 	tx.out = pkt.clone()
 	tx.request, tx.out.wire, tx.out.tx, tx.ignoresSilence = tx.out.wire, nil, tx, false
 	tx.way.Store(nil)
 	tx.stream.Store(nil)
 	tx.startRepeating()
+	// The record of a hold would not do: the next process may have another map or next hop, and would send another request.
+	defer tx.save()
 	return tx.sendRequest()
 }
 

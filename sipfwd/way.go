@@ -81,11 +81,6 @@ func (pkt *packet) needsPin() bool {
 	return pkt.to.isName() || pkt.large || inheritsTCP
 }
 
-// hasOnlyOneWay reports whether a request goes by UDP to a fixed address, so that any process would send it alike.
-func (pkt *packet) hasOnlyOneWay() bool {
-	return pkt.to.transport == udp && !pkt.to.isName() && !pkt.large && !pkt.pinned
-}
-
 // send never waits for the network. A failure that shows only later goes to Proxy.undelivered.
 func (l *listener) send(pkt *packet) error {
 	switch {

@@ -62,9 +62,7 @@ func (m *Machine) durableStateOf(c *call) (e durableState) {
 // scheduleIfChanged is schedule for a step that often changes nothing. before is from the start of that step.
 func (m *Machine) scheduleIfChanged(c *call, before *durableState) {
 	after := m.durableStateOf(c)
-	// A caller's messages find their call without the callee's tag, and a caller that has forgotten its 183 only doubts more.
-	// The forks of a callee are different UEs.
-	if after.progress != before.progress && !c.key.terminating {
+	if after.progress != before.progress && m.canForgetProgress(c) {
 		after.progress = before.progress
 		m.postpone(c)
 	}
@@ -72,6 +70,13 @@ func (m *Machine) scheduleIfChanged(c *call, before *durableState) {
 		m.markChanged(c)
 	}
 	m.setTimer(c)
+}
+
+// canForgetProgress holds for a caller, whose messages find their call without the callee's tag. The forks of a callee are
+// different UEs. Without its 183 a caller would doubt a session that comes later, so it must need none.
+func (m *Machine) canForgetProgress(c *call) bool {
+	hasItsSession := m.rules.Client && !c.disowned || len(c.sessions) > 0 && c.bond == firm
+	return !c.key.terminating && hasItsSession
 }
 
 func (m *Machine) markChanged(c *call) {

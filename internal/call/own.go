@@ -155,8 +155,9 @@ func (c *call) setsUp(msg *Message) bool {
 // ownReported handles what only concerns a session of our own. It returns false if nothing more is to be made of r,
 // because the call has ended or the request is being tried in another form.
 func (m *Machine) ownReported(c *call, r *policy.Report) bool {
-	if r.Kind == policy.Accepted && r.Bearer == 0 && c.own.awaitsAnswer && c.ownHasMedia() {
-		m.postpone(c) // a process that finds the AAR unanswered sends it again
+	// A process that finds the AAR unanswered sends it again, which is harmless unless a refusal would end the call.
+	if r.Kind == policy.Accepted && r.Bearer == 0 && c.own.awaitsAnswer && c.ownHasMedia() && !m.rules.RejectRefused {
+		m.postpone(c)
 	} else {
 		m.markChanged(c)
 	}

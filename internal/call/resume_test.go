@@ -205,6 +205,17 @@ func TestAcceptanceThatWasPostponedCostsOneAARAfterACrashAndNoneAfterAHandover(t
 	}
 }
 
+func TestAnAcceptedAARIsNotRepeatedAfterACrashIfARefusalWouldEndTheCall(t *testing.T) {
+	n := newJournalled(t, rejecting)
+	p := n.phone(1, 1).withSDP().ring()
+	n.m.Take(&n.out)
+	p.report(accepted)
+	n.crash()
+	n.m.SetLinked(n.now, true)
+	n.wait(answerWait)
+	p.wantActions(Authorize, 0)
+}
+
 func TestListOfPostponedChangesIsBounded(t *testing.T) {
 	n := newJournalled(t, clientMode, func(r *Rules) { r.MaxCalls = 2 * maxPostponed })
 	for sub := range maxPostponed + 10 {

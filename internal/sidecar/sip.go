@@ -1,6 +1,7 @@
 package sidecar
 
 import (
+	"cmp"
 	"sync"
 
 	"epsfb/cellmap"
@@ -120,11 +121,11 @@ func (e *engine) normalise(m *sipfwd.Message, id call.ID, area cellmap.Area) {
 	if !changed {
 		return
 	}
-	m.SetRequestURI(uri)
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	r := e.routeOf(id)
-	if r.uri = uri; e.client {
+	r.uri = cmp.Or(r.uri, uri) // an earlier process may have sent it with another map
+	if m.SetRequestURI(r.uri); e.client {
 		r.dialog = m.Dialog() // its CANCEL must have the new URI
 	}
 	e.setRoute(id, r)

@@ -14,6 +14,7 @@ import (
 
 	"epsfb/internal/sim"
 	"epsfb/internal/sim/rxwire"
+	"epsfb/internal/sim/sipwire"
 )
 
 func (p *process) stateFile(name string) string { return filepath.Join(p.dir, "state", name) }
@@ -67,6 +68,36 @@ func (p *process) answeredInClientMode(steps ...func(*call, *rxwire.Message)) (*
 	c.answer()
 	p.pcf.expectNothing()
 	return c, own
+}
+
+func TestAReleasedINVITEAndItsCANCELKeepTheirAreaOverAReloadAndACrash(t *testing.T) {
+	p := newProcess(t, setup{more: rewritingPlan}.withState())
+	c := p.dial("tel:110")
+	aar := c.authorize()
+	c.inviteIsHeld()
+	p.pcf.report(aar, nrCell, located)
+	first := p.core.expect("INVITE")
+	writeFile(t, p.cellsFile(), bytes.Replace(sim.CellMap(), []byte(",025,250"), []byte(",025,259"), 1))
+	p.at.mustFetch(t, http.MethodPost, "/-/reload")
+	p.crashAndRestart()
+	p.core.send(first.Reply(100, ""))
+	p.pcscf.send(c.invite.Cancel())
+	// An INVITE that differed from the first would come before it, and would not be passed over as a copy.
+	equal(t, "the URI of the CANCEL", p.core.expect("CANCEL").URI, first.URI)
+}
+
+func TestASessionThatComesAfterThe183AndACrashIsBelieved(t *testing.T) {
+	p := newProcess(t, setup{hold: "timeout: 100ms, emergency_timeout: 100ms, aar_wait: 9s"}.withState())
+	c := p.call()
+	c.inviteIsHeld()
+	c.inviteArrives()
+	progress := c.progress()
+	p.crashAndRestart()
+	aar := c.aarWith(c.subscriber(), rxwire.Voice())
+	c.aaa(aar)
+	p.pcf.report(aar, lteCell, fellBack, located)
+	c.pani = []string{"3GPP-E-UTRAN-TDD"}
+	wantText(t, c.prack(progress).Get(sipwire.PANI), "eps-fallback=1")
 }
 
 func TestWithStateClientModeUpdatesMediaAfterACrash(t *testing.T) {
