@@ -24,6 +24,10 @@ const logPatience = 10 * time.Millisecond
 // checkTries allows for the watcher's reload of a map that was changed together with the configuration.
 const checkTries = 3
 
+// reloadPatience is how long a handover waits for a reload. One that hangs, as on a dead mount, must not keep it from
+// applying a configuration that names other files.
+const reloadPatience = 30 * time.Second
+
 var (
 	errStopping    = errors.New("epsfb is stopping")
 	errMapReloaded = errors.New("the map was reloaded during each check; ask again")
@@ -92,8 +96,19 @@ func (s *service) serveRequest(running context.Context, request handover.Request
 	return nil
 }
 
+// prepared is a handover that may go ahead. Until it is closed no reload starts, since the exec would undo it.
+type prepared struct {
+	*handover.Approval
+	resumeReloads func()
+}
+
+func (p prepared) Close() {
+	p.resumeReloads()
+	p.Approval.Close()
+}
+
 // prepare does all that can be done while calls flow.
-func (s *service) prepare(running context.Context) (next *handover.Approval, err error) {
+func (s *service) prepare(running context.Context) (next prepared, err error) {
 	for range checkTries {
 		if next, err = s.prepareOnce(running); !errors.Is(err, errMapReloaded) {
 			break
@@ -102,22 +117,28 @@ func (s *service) prepare(running context.Context) (next *handover.Approval, err
 	return next, err
 }
 
-func (s *service) prepareOnce(running context.Context) (*handover.Approval, error) {
+func (s *service) prepareOnce(running context.Context) (prepared, error) {
 	car := s.sidecar.Load()
-	checked, serving := config.SourceOf(s.cfg.Source.Path), car.Map(running)
-	next, err := handover.Check(running, s.binary, s.cfg, serving)
+	checked, serving := config.SourceOf(s.cfg.Source.Path), car.Map()
+	approval, err := handover.Check(running, s.binary, s.cfg, serving)
 	if err != nil {
-		return nil, err
+		if car.Map() != serving { // a forced reload may have lifted the objection
+			err = errMapReloaded
+		}
+		return prepared{}, err
 	}
 	err = car.Prepare(running)
 	// Messages wait while the exec frees this program's memory, and about half of that is garbage.
 	debug.FreeOSMemory()
+	patient, cancel := context.WithTimeout(running, reloadPatience)
+	defer cancel()
+	next := prepared{approval, car.HoldReloads(patient)}
 	switch {
 	case err != nil:
-	case car.Map(running) != serving: // the map of the check may be older, and would undo that reload
-		err = errMapReloaded
 	case running.Err() != nil:
 		err = errStopping
+	case car.Map() != serving: // the map of the check may be older, and would undo that reload
+		err = errMapReloaded
 	case next.Binary.Changed():
 		err = fmt.Errorf("%s changed during the check; ask again", next.Binary.Path)
 	case config.SourceOf(checked.Path) != checked:
@@ -126,7 +147,7 @@ func (s *service) prepareOnce(running context.Context) (*handover.Approval, erro
 		return next, nil
 	}
 	next.Close()
-	return nil, err
+	return prepared{}, err
 }
 
 func (s *service) refuse(request handover.Request, err error) {

@@ -69,14 +69,18 @@ func (h *history) status() status.Handovers {
 	return h.Handovers
 }
 
-// Map returns the cell map in service, once a reload that someone has asked for is over or ctx has ended.
-func (s *Sidecar) Map(ctx context.Context) *cellmap.Map {
+// Map returns the cell map in service.
+func (s *Sidecar) Map() *cellmap.Map { return s.cells.Map() }
+
+// HoldReloads waits for a reload that someone has asked for, and keeps the next from starting until resume is called.
+// If ctx ends first, it holds nothing.
+func (s *Sidecar) HoldReloads(ctx context.Context) (resume func()) {
 	select {
 	case s.cells.asked <- struct{}{}:
-		<-s.cells.asked
+		return func() { <-s.cells.asked }
 	case <-ctx.Done():
+		return func() {}
 	}
-	return s.cells.Map()
 }
 
 // ConfigChanged reads the configuration file, and reports whether it differs from the running configuration.
