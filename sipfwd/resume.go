@@ -10,7 +10,8 @@ import (
 // Resume is Listen for a proxy that carries on after a crash or a handover. It keeps what it owes to others in journal,
 // restores what it finds there, and takes sockets and connections from parcel. Either may be nil.
 //
-// Start then shows each request that was held to the Handler again, as if it had just arrived.
+// Start then shows each request that was held to the Handler again, as if it had just arrived. That includes one
+// whose release a crash cut short, between sending it and storing it.
 func Resume(opts Options, journal *state.Journal, parcel *state.Parcel) (*Proxy, state.Part, error) {
 	var left leftovers
 	for stored := range parcel.Records(state.SIPProxy) {
