@@ -37,7 +37,8 @@ type Map struct {
 	fallback Area
 	settings string // see Options.fingerprint
 	loadedAt time.Time
-	files    stamps // if a reload saw that they did not change while they were read
+	// files is nil unless a reload saw that they did not change while they were read. A slice would make Map incomparable.
+	files *stamps
 }
 
 // Load reads the files. Any fault in them refuses the whole map, and the error lists the first 20.

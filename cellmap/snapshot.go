@@ -34,7 +34,7 @@ type snapshotBody struct {
 	Default  Area
 	Settings string
 	LoadedAt time.Time
-	Files    stamps
+	Files    *stamps
 }
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)

@@ -76,8 +76,8 @@ func OpenFrom(m *Map, o Options) (*Store, error) {
 	if err := o.checkDefault(); err != nil {
 		return nil, err
 	}
-	if m.LoadedWith(o) {
-		s.tried = m.files
+	if m.files != nil && m.LoadedWith(o) {
+		s.tried = *m.files
 	}
 	own := *m
 	own.setDefault(o.Default)
@@ -141,7 +141,7 @@ func (s *Store) reload(ctx context.Context, files stamps, force bool) error {
 		return err
 	}
 	status.Reloads++
-	m.files = files
+	m.files = &files
 	s.serve(m, began, status)
 	return nil
 }
