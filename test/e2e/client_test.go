@@ -303,6 +303,7 @@ func TestOnlyTheFirstINVITEWaitsForAPCFThatStopsAnswering(t *testing.T) {
 func TestClientCallOutlivesAPCFThatHasForgottenIt(t *testing.T) {
 	c := newBench(t, client).call()
 	first := c.talking()
+	c.pcf.expectNothing() // or the link may drop before the last AAA has left, and its AAR is rightly sent again
 	c.relink()
 	c.exchange(c.caller.Request("UPDATE").SDP(voiceAt(nearIP, "a=sendonly")), sipwire.Voice(farMedia, 30000, "a=recvonly"))
 	update := c.ownAAR()
