@@ -88,15 +88,25 @@ func (t *endingTable) stop() {
 	}
 }
 
+func (t *endingTable) ofCall(callID string) []*ending {
+	if t.size.Load() == 0 {
+		return nil
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.byCallID[callID]
+}
+
+// noteResponse is called before m is forwarded. Afterwards the ACK of an answer could come first, and would be missed.
+func (t *endingTable) noteResponse(m *Message) {
+	for _, e := range t.ofCall(m.callID) {
+		e.dialog.Observe(m)
+	}
+}
+
 // pursueHangUps is called once m has been forwarded, so that what it triggers follows it.
 func (p *Proxy) pursueHangUps(m *Message) {
-	if p.endings.size.Load() == 0 {
-		return
-	}
-	p.endings.mu.Lock()
-	list := p.endings.byCallID[m.callID]
-	p.endings.mu.Unlock()
-	for _, e := range list {
+	for _, e := range p.endings.ofCall(m.callID) {
 		e.dialog.Observe(m)
 		p.continueHangUp(e.dialog, false)
 	}

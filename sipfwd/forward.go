@@ -221,6 +221,7 @@ func (p *Proxy) receiveResponse(m *Message) {
 		m.note(faultForeignResponse, m.from.side, errForeignVia)
 		return
 	}
+	p.endings.noteResponse(m)
 	defer p.pursueHangUps(m)
 	if tx := p.txs.find(m.key()); tx != nil && tx.absorbResponse(m) {
 		return
