@@ -54,6 +54,21 @@ func TestARequestOfADialogThatWeAreNotInFollowsItsRoutePastTheNextHop(t *testing
 	r.core.expect("ACK")
 }
 
+// socketsOnOnePort tries again when the port that is free for TCP is in use for UDP.
+func socketsOnOnePort(t *testing.T, anyPort netip.AddrPort) Sockets {
+	t.Helper()
+	for range 20 {
+		tcp, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(anyPort))
+		check(t, err)
+		if udp, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(addrPortOf(tcp.Addr()))); err == nil {
+			return Sockets{UDP: udp, TCP: tcp}
+		}
+		check(t, tcp.Close())
+	}
+	t.Fatal("no port is free for both TCP and UDP")
+	return Sockets{}
+}
+
 func TestARouteThatNamesUsByAnotherNameIsRemoved(t *testing.T) {
 	for name, entry := range map[string]func(*rig) string{
 		"access side": func(r *rig) string { return fmt.Sprintf("<sip:other.test:%d;lr>", r.Addr(Access).Port()) },
@@ -68,10 +83,9 @@ func TestARouteThatNamesUsByAnotherNameIsRemoved(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			z := new(zone)
 			r := newRig(t, setup{options: func(o *Options, _ *rig) {
-				socket, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(o.Access.Listen))
-				check(t, err)
-				z.services = []*net.SRV{{Target: "a.test", Port: addrPortOf(socket.LocalAddr()).Port()}}
-				o.Resolver, o.Core.NextHop, o.Access.Sockets.UDP = z, "", socket
+				sockets := socketsOnOnePort(t, o.Access.Listen)
+				z.services = []*net.SRV{{Target: "a.test", Port: addrPortOf(sockets.UDP.LocalAddr()).Port()}}
+				o.Resolver, o.Core.NextHop, o.Access.Sockets = z, "", sockets
 			}})
 			onward := fmt.Sprintf("<sip:%s;lr>", r.core.addr)
 			for _, branch := range []string{"first", "remembered"} {
