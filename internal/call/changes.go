@@ -88,18 +88,17 @@ func (m *Machine) markChanged(c *call) {
 // postpone notes a change that a crash may undo without harm. It nearly always goes with the call's next record.
 func (m *Machine) postpone(c *call) {
 	if !c.postponed && m.journal.On() {
-		c.postponed, m.postponed = true, append(m.postponed, c)
+		c.postponed, m.postponed = true, append(m.postponed, c.id)
 	}
 }
 
 // SavePostponed makes the journal exact, as a handover needs it.
 func (m *Machine) SavePostponed() {
-	for _, c := range m.postponed {
-		if c.postponed { // and neither saved nor forgotten since
+	for _, id := range m.postponed {
+		if c := m.calls[id]; c != nil && c.postponed { // and not saved since
 			m.save(c)
 		}
 	}
-	clear(m.postponed)
 	m.postponed = m.postponed[:0]
 }
 

@@ -22,7 +22,7 @@ const (
 type keeping struct {
 	journal   *state.Journal
 	changed   []*call // since the last Take
-	postponed []*call // since the last SavePostponed
+	postponed []ID    // since the last SavePostponed; a pointer would keep a forgotten call in memory
 	unsaved   []*call // what is left of the pass of SaveSome
 
 	// The Machine's own record.
