@@ -114,7 +114,7 @@ func (m *Machine) forget(c *call) {
 	}
 	m.timers.set(c, 0)
 	delete(m.calls, c.id)
-	c.changed, c.postponed = false, false
+	c.changed = false
 	m.journal.Drop(&c.slot)
 }
 
