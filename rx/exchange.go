@@ -34,6 +34,7 @@ type exchange struct {
 	carried     additions // what it had gained when it last left, which depends on the peer
 	withdrawals uint8     // how often additions were taken out after a refusal
 	hide        actions
+	saving      saving
 
 	first             bool // the session's first AAR, or a copy of that
 	wantsLocation     bool // by the P-CSCF's request or by ours
@@ -41,7 +42,6 @@ type exchange struct {
 	fallbackSuspected bool // of having caused the last refusal
 	onlyLocation      bool // a RAR with only a location, which epsfb answers if the P-CSCF does not
 	answerEndsHere    bool // a RAR that epsfb made from a probe's report
-	changesNothing    bool // an update of the P-CSCF that leaves its session's record true
 	emergency         bool
 	retransmitted     bool
 	dequeued          bool // it has waited for a link, and is first in its session's line
@@ -121,8 +121,12 @@ func (a *Agent) dispatch(x *exchange, to destination, hop uint32) (next nextHop,
 		a.saveRequest(x)
 		return next, a.awaitLink(x)
 	}
-	if next = a.route(x, to); x.session != nil && !x.toPCSCF() && !x.overtaken {
+	switch next = a.route(x, to); {
+	case x.session == nil, x.toPCSCF(), x.overtaken:
+	case next.link == nil:
 		a.saveRequest(x)
+	default:
+		a.saveLeaving(x)
 	}
 	switch l := next.link; {
 	case l == nil && x.ownSTR():

@@ -81,6 +81,7 @@ func (a part) Detach(parcel *state.Parcel) {
 		p.passLink(l) // outside Agent.mu, which comes after a link's own lock
 	}
 	a.locked(func() {
+		a.savePending()
 		p.packAgent()
 		p.packExchanges()
 		p.packProbes()

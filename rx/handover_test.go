@@ -159,6 +159,29 @@ func TestNoRequestIsLostOrRepeatedInHandoversUnderLoad(t *testing.T) {
 	r.wantNothingKept()
 }
 
+func TestUpdateAndSTRThatArePendingInAHandoverStayPending(t *testing.T) {
+	r := newRig(t, asClient)
+	r.keepJournal()
+	r.openOwn(r.pcf, ownID)
+	r.agent.Authorize(ownID, Request{Binding: ue, Service: numbered(1)})
+	first := r.pcf.read(cmdAA)
+	r.handOver()
+	r.agent.Authorize(ownID, Request{Binding: ue, Service: numbered(2)})
+	r.pcf.quiet()
+	r.pcf.reply(first, success)
+	r.pcf.reply(r.pcf.read(cmdAA), success)
+
+	r.agent.Terminate(ownID)
+	str := r.pcf.read(cmdST)
+	r.handOver()
+	r.part.WakeSome(100)
+	if got := r.part.Inherited(); len(got) > 0 {
+		t.Errorf("%q would get a second STR", got)
+	}
+	r.pcf.reply(str, success)
+	r.wantNothingKept()
+}
+
 func TestRequestsMadeAfterThePauseAreAnsweredToTheSuccessor(t *testing.T) {
 	r := newRig(t, asClient)
 	r.openOwn(r.pcf, ownID)

@@ -14,8 +14,21 @@ import (
 	"epsfb/internal/wire/diameter"
 )
 
-// The journal has a record for each session, written before the request that it promises leaves. A later process restores
-// at once those that have work to do, and any other when a message names it.
+// The journal has a record for each session, written before the request that it promises leaves, unless somebody else
+// would repeat that request. A later process restores at once those that have work to do, and any other when a message
+// names it.
+
+// saving says what a request does to its session's record when it first leaves.
+type saving uint8
+
+const (
+	saveAtOnce saving = iota
+	// saveNothing is for an update of the P-CSCF that leaves the record true.
+	saveNothing
+	// saveWithAnswer is for what the Handler asks for again after a crash: its latest media, and the end of a session that no
+	// call claims.
+	saveWithAnswer
+)
 
 // unanswered is a session's request that a later process must send again: an AAR of our own, or any STR.
 // It is a copy, since the exchange may change outside Agent.mu.
@@ -67,15 +80,34 @@ func (a *Agent) save(s *session) {
 
 // saveRequest saves the session of a request for a PCF, with the request if nobody else would repeat it.
 func (a *Agent) saveRequest(x *exchange) {
-	s := x.session
-	if x.changesNothing {
-		x.changesNothing = false // a second try may follow a refusal, which does
-		return
+	if x.noteInSession() != saveNothing {
+		a.save(x.session)
 	}
+}
+
+// saveLeaving is saveRequest for a request that has a link, and so can soon expect its answer.
+func (a *Agent) saveLeaving(x *exchange) {
+	if x.noteInSession() == saveAtOnce {
+		a.save(x.session)
+	}
+}
+
+// noteInSession makes x part of its session's next record, and returns how soon that is due.
+func (x *exchange) noteInSession() (due saving) {
+	due, x.saving = x.saving, saveAtOnce // a second try follows a refusal or a lost link, which change the record
 	if x.own() || x.request.Command() == diam.SessionTermination {
-		s.unanswered = &unanswered{x.request, x.add, x.withdrawals, x.first, x.wantsLocation, x.locationNotAsked}
+		x.session.unanswered = &unanswered{x.request, x.add, x.withdrawals, x.first, x.wantsLocation, x.locationNotAsked}
 	}
-	a.save(s)
+	return due
+}
+
+// savePending makes the journal exact, as a handover needs it.
+func (a *Agent) savePending() {
+	for _, x := range a.pending {
+		if x.own() {
+			a.save(x.session)
+		}
+	}
 }
 
 func (a *Agent) unsave(s *session) {

@@ -120,9 +120,12 @@ func TestEachSessionGetsItsSTRWhereverTheCrashFalls(t *testing.T) {
 		session SessionID
 		before  func(*rig)
 	}{
-		"STR unanswered": {ownID, func(r *rig) {
+		"STR unanswered on a second link": {ownID, func(r *rig) {
 			r.openOwn(r.pcf, ownID)
 			r.agent.Terminate(ownID)
+			r.pcf.read(cmdST)
+			r.losePCF()
+			r.server.take()
 		}},
 		"STR parked": {ownID, func(r *rig) {
 			r.openOwn(r.pcf, ownID)
@@ -160,6 +163,37 @@ func TestEachSessionGetsItsSTRWhereverTheCrashFalls(t *testing.T) {
 			r.wantNothingKept()
 		})
 	}
+}
+
+func TestUpdateOrSTRThatACrashInterruptedIsLeftToTheHandler(t *testing.T) {
+	r := newRig(t, asClient)
+	r.keepJournal()
+	r.openOwn(r.pcf, ownID)
+	r.agent.Authorize(ownID, Request{Binding: ue, Service: numbered(1)})
+	r.pcf.read(cmdAA)
+	r.crash()
+	r.pcf.quiet()
+
+	r.agent.Terminate(ownID)
+	r.pcf.read(cmdST)
+	r.crash()
+	r.part.WakeSome(100)
+	if got := r.part.Inherited(); len(got) != 1 || got[0] != ownID {
+		t.Fatalf("the Handler is told of %q", got)
+	}
+	r.agent.Terminate(ownID)
+	r.pcf.wantOneSTR(ownID)
+	r.wantNothingKept()
+}
+
+func TestUpdateWithoutMediaIsRepeatedAfterACrash(t *testing.T) {
+	r := newRig(t, asClient)
+	r.keepJournal()
+	r.openOwn(r.pcf, ownID)
+	r.agent.Authorize(ownID, Request{Binding: ue, Subscribe: Subscription{Location: true}})
+	sent := r.pcf.read(cmdAA)
+	r.crash()
+	wantRelayed(t, r.pcf.read(cmdAA), sent.withFlags(0xD0))
 }
 
 func TestFirstAARThatACrashInterruptedGetsAnSTRIfItsRepeatIsRefused(t *testing.T) {

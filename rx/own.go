@@ -140,6 +140,9 @@ func (a *Agent) sendNextAAR(s *session) {
 	}
 	x := a.newExchange(nil, aar)
 	x.session, x.first = s, first
+	if !first && req.Service != nil {
+		x.saving = saveWithAnswer
+	}
 	if len(aar) > maxOwnAAR {
 		a.fault(faultUndeliverable, about(aar, zap.Int("bytes", len(aar)))...)
 		a.giveUp(x)

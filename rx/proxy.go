@@ -46,7 +46,9 @@ func (a *Agent) relayAAR(from *link, aar diameter.Message, id []byte) {
 		want = a.handler.Authorizing(auth)
 		a.locked(func() {
 			x.subscribe(&contents, want)
-			x.changesNothing = role == updatesCall && x.session.terms() == before
+			if role == updatesCall && x.session.terms() == before {
+				x.saving = saveNothing
+			}
 			if want.Probe.Session != "" || x.session.currentProbe() != nil { // it may wait
 				a.saveRequest(x)
 			}

@@ -32,7 +32,7 @@ func (a *Agent) Terminate(id SessionID) {
 		if found := a.find(id); found != nil && found.own != nil {
 			s, found.touched = found, a.now()
 			a.end(s)
-			if p = s.currentProbe(); p != nil || s.own.busy || s.own.answering { // or else its STR is saved at once
+			if p = s.currentProbe(); p != nil || s.own.busy || s.own.answering { // its STR has to wait
 				a.save(s)
 			}
 		}
@@ -96,6 +96,9 @@ func (a *Agent) sendSTR(s *session) {
 		diameter.Unsigned(avp.AuthApplicationID, application), diameter.Unsigned(avp.TerminationCause, causeLogout))
 	x := a.newExchange(nil, withClass(str, class))
 	x.session = s
+	if !s.own.onlySTR && !s.isProbe {
+		x.saving = saveWithAnswer
+	}
 	if s.own.sole != nil {
 		x.denied = a.allPeers() &^ s.own.sole.bit
 	}

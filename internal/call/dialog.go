@@ -32,6 +32,7 @@ func (m *Machine) SIP(now Instant, msg *Message) Decision {
 	case c != nil:
 		before := m.durableStateOf(c)
 		d = m.within(c, msg, calleeTag)
+		d.Over = c.phase == ended
 		m.scheduleIfChanged(c, &before)
 		return d
 	case msg.initialInvite():

@@ -19,7 +19,9 @@ type Decision struct {
 	Began bool
 	// Initial marks each request in the transaction of that INVITE: itself, its CANCEL and the ACK for its failure.
 	Initial bool
-	Stamp   Stamp
+	// Over marks each message from the one that ends the call.
+	Over  bool
+	Stamp Stamp
 	// Token goes into the Record-Route of an initial INVITE.
 	Token string
 }

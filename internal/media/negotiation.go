@@ -82,8 +82,7 @@ func (d *dialog) exchange(byUE bool, method Method) *exchange {
 // Observe returns the service information that msg calls for, or nil: preliminary for the call's first offer, and final
 // for every answer. A later offer changes nothing until it is answered, so a refused one needs no undoing.
 func (n *Negotiation) Observe(msg Message) *policy.Service {
-	// A bare PRACK only moves the next CSeq on. Its copy does nothing either, so a stored Negotiation need not know of it.
-	if barePRACK := msg.Method == Prack && msg.SDP == nil && msg.Status < firstFailure; !barePRACK {
+	if n.mayBeChangedBy(msg) {
 		n.stored = n.stored[:0]
 	}
 	if !n.initial.open {
@@ -104,12 +103,26 @@ func (n *Negotiation) Observe(msg Message) *policy.Service {
 	}
 	// The PCF has granted the most that any early dialog needs; now it hears what is left (annex A.3).
 	several := n.several()
-	n.confirmed, n.dialogs, n.initial.offer = true, []*dialog{d}, nil
+	n.dialogs = []*dialog{d}
+	n.confirm()
 	if several && d.agreed.answer != nil {
 		return n.service(d.agreed)
 	}
 	return service
 }
+
+// mayBeChangedBy reports whether the bytes that Fields remembers may not do after msg.
+func (n *Negotiation) mayBeChangedBy(msg Message) bool {
+	switch {
+	case msg.SDP != nil, msg.Status >= firstFailure:
+		return true
+	case msg.Status == 0: // a bare PRACK only moves the next CSeq on, and its copy does nothing either
+		return msg.Method != Prack
+	}
+	return len(n.dialogs) != 1 || n.dialogs[0].tag != msg.Dialog
+}
+
+func (n *Negotiation) confirm() { n.confirmed, n.initial.offer = true, nil }
 
 // Begun reports whether the initial INVITE has been observed.
 func (n *Negotiation) Begun() bool { return n.initial.open }

@@ -192,6 +192,44 @@ func TestNegotiationThatIsStoredAfterEveryMessageGivesTheSameServices(t *testing
 	}
 }
 
+func TestRememberedBytesReadAsTheNegotiationStands(t *testing.T) {
+	bodies := []*Description{nil, nil, nil, ueVoice(t, ""), remoteVoice(t, ""), remoteVoice(t, "a=sendonly\n")}
+	reread := func(n *Negotiation) (read Negotiation) {
+		if err := record.Read(record.Append(nil, n.Fields), read.Fields); err != nil {
+			t.Fatal(err)
+		}
+		for _, d := range read.dialogs {
+			d.nextCSeq = [2]uint64{} // a bare PRACK may move it unseen
+		}
+		return read
+	}
+	confirmedFromMemory := 0
+	for seed := range uint64(1000) {
+		random := rand.New(rand.NewPCG(seed, 4))
+		var n Negotiation
+		msg := Message{FromUE: true, CSeq: 1, SDP: bodies[random.IntN(4)]}
+		for range 20 {
+			if n.Observe(msg); n.confirmed && len(n.stored) > 0 {
+				confirmedFromMemory++
+			}
+			forgetful := n
+			forgetful.stored = nil
+			got, want := reread(&n), reread(&forgetful)
+			if !reflect.DeepEqual(got, want) {
+				t.Fatalf("seed %d, after %+v: got %+v, want %+v", seed, msg, got, want)
+			}
+			msg = Message{
+				FromUE: random.IntN(3) == 0, Method: []Method{Invite, Invite, Invite, Ack, Prack, Update}[random.IntN(6)],
+				Status: []int{0, 183, 183, 200, 488}[random.IntN(5)], CSeq: 1 + random.Uint32N(3)/2,
+				Dialog: []string{"b", "b", "b", "c", ""}[random.IntN(5)], SDP: bodies[random.IntN(len(bodies))],
+			}
+		}
+	}
+	if confirmedFromMemory < 50 {
+		t.Errorf("only %d answers left the bytes as they were", confirmedFromMemory)
+	}
+}
+
 func TestSDPThatIsCutBeforeItsMediaIsReportedAndTakesNoMediaAway(t *testing.T) {
 	head, _, _ := strings.Cut(plainAnswer, "m=")
 	for _, body := range []string{head, "v=0\r\ngarbage"} {

@@ -103,7 +103,7 @@ func (e *engine) trackDialog(m *sipfwd.Message, d call.Decision) {
 		if m.Status() != 0 {
 			delete(e.awaitingResponse, d.Call)
 		}
-		if r.dialog.Revision() == r.revision {
+		if d.Over || r.dialog.Revision() == r.revision { // the next process hangs up no call that is over
 			return
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"syscall"
 	"testing"
 	"time"
@@ -107,6 +108,23 @@ func TestWithStateClientModeUpdatesMediaAfterACrash(t *testing.T) {
 	p.pcscf.send(p.pcscf.expect("OPTIONS").Reply(500, ""))
 	c.putOnHold(own)
 	c.request("BYE")
+	p.pcf.ends(own)
+	p.atRest()
+}
+
+func TestAnUpdateAndAnSTRThatACrashLeftUnansweredAreSentAgain(t *testing.T) {
+	p := newProcess(t, client.withState())
+	c := p.call()
+	own := c.releasedByOwnSession()
+	c.progress()
+	lost := c.ownAAR()
+	p.crashAndRestart()
+	again := c.settledAAR(own)
+	equal(t, "media of the second update", slices.Equal(streams(again), streams(lost)), true)
+	c.answer()
+	c.request("BYE")
+	p.pcf.expect("STR")
+	p.crashAndRestart()
 	p.pcf.ends(own)
 	p.atRest()
 }

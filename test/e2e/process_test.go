@@ -108,7 +108,7 @@ func (p *process) start() {
 	p.cmd, p.exited = cmd, exited
 	eventually(p.t, "the sidecar is ready", p.ready)
 	p.connect()
-	p.pcf.expectNothing() // the answer to its watchdog shows that the link is in use
+	p.pcf.catchUp()
 }
 
 func (p *process) ready() bool {

@@ -165,39 +165,46 @@ const addressRoom = 48
 
 // Addr is an IP address.
 func Addr(c *Codec, n Number, v *netip.Addr) {
+	if !v.IsValid() && !c.reading {
+		return
+	}
 	var room [addressRoom]byte
 	form, _ := v.AppendBinary(room[:0]) // it never fails
-	if stored, ok := c.address(n, v.IsValid(), form); ok {
+	if stored, ok := c.address(n, form); ok {
 		c.check(v.UnmarshalBinary(stored))
 	}
 }
 
 // AddrPort is an IP address and a port.
 func AddrPort(c *Codec, n Number, v *netip.AddrPort) {
+	if !v.IsValid() && !c.reading {
+		return
+	}
 	var room [addressRoom]byte
 	form, _ := v.AppendBinary(room[:0]) // it never fails
-	if stored, ok := c.address(n, v.IsValid(), form); ok {
+	if stored, ok := c.address(n, form); ok {
 		c.check(v.UnmarshalBinary(stored))
 	}
 }
 
 // Prefix is an IP prefix.
 func Prefix(c *Codec, n Number, v *netip.Prefix) {
+	if !v.IsValid() && !c.reading {
+		return
+	}
 	var room [addressRoom]byte
 	form, _ := v.AppendBinary(room[:0]) // it never fails
-	if stored, ok := c.address(n, v.IsValid(), form); ok {
+	if stored, ok := c.address(n, form); ok {
 		c.check(v.UnmarshalBinary(stored))
 	}
 }
 
-// address writes form if it is valid, or returns what is stored.
-func (c *Codec) address(n Number, valid bool, form []byte) (stored []byte, ok bool) {
+// address writes form, or returns what is stored.
+func (c *Codec) address(n Number, form []byte) (stored []byte, ok bool) {
 	if c.name(n); c.reading {
 		return c.view(n)
 	}
-	if valid {
-		c.putBytes(n, form)
-	}
+	c.putBytes(n, form)
 	return nil, false
 }
 
