@@ -40,7 +40,7 @@ func (e *engine) assign(out *output, a *call.Action) {
 			return
 		}
 		delete(e.held, a.Call)
-		action := sipAction{Action: *a, held: held}
+		action := sipAction{Action: *a, held: held, uri: e.routeOf(a.Call).uri}
 		if a.Kind == call.Release {
 			e.leaving[a.Call] = action
 		}

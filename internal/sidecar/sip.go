@@ -1,7 +1,6 @@
 package sidecar
 
 import (
-	"cmp"
 	"sync"
 
 	"epsfb/cellmap"
@@ -62,10 +61,7 @@ func (h sipHandler) Handle(m *sipfwd.Message) {
 		}
 	})
 	if !d.Hold && !m.Local() {
-		h.edit(m, d, s)
-		if uri != "" {
-			m.SetRequestURI(uri)
-		}
+		h.edit(m, d, uri, s)
 	}
 	h.observer.sip(&s.event)
 }
@@ -75,6 +71,7 @@ type sipAction struct {
 	call.Action
 	held   *sipfwd.Held
 	dialog *sipfwd.Dialog
+	uri    string // see edit
 }
 
 func (e *engine) actOnSIP(a *sipAction) {
@@ -86,8 +83,11 @@ func (e *engine) actOnSIP(a *sipAction) {
 			defer scratches.Put(s)
 			s.readPANI(m)
 			s.event = sipEvent{call: d.Call, at: e.now(), message: m}
-			d.Began = m.Method() == "INVITE"
-			e.edit(m, d, s)
+			var uri string
+			if d.Began = m.Method() == "INVITE"; d.Began {
+				uri = a.uri
+			}
+			e.edit(m, d, uri, s)
 			e.observer.sip(&s.event)
 		})
 	case call.Reject:
@@ -97,8 +97,12 @@ func (e *engine) actOnSIP(a *sipAction) {
 	}
 }
 
-// edit writes a Decision into a message that is about to leave.
-func (e *engine) edit(m *sipfwd.Message, d call.Decision, s *scratch) {
+// edit writes a Decision into a message that is about to leave. uri is the rewritten Request-URI that an earlier request of
+// its transaction has left with, or "". That may have been in an earlier process, with another map.
+func (e *engine) edit(m *sipfwd.Message, d call.Decision, uri string, s *scratch) {
+	if uri != "" {
+		m.SetRequestURI(uri)
+	}
 	if d.Token != "" {
 		m.SetToken(d.Token)
 	}
@@ -110,7 +114,7 @@ func (e *engine) edit(m *sipfwd.Message, d call.Decision, s *scratch) {
 		s.event.pani = string(s.header)
 		m.ReplaceHeader(pani.Header, s.event.pani)
 	}
-	if d.Began && e.rewrite {
+	if d.Began && e.rewrite && uri == "" {
 		e.normalise(m, d.Call, s.event.found.Area)
 	}
 }
@@ -124,8 +128,8 @@ func (e *engine) normalise(m *sipfwd.Message, id call.ID, area cellmap.Area) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	r := e.routeOf(id)
-	r.uri = cmp.Or(r.uri, uri) // an earlier process may have sent it with another map
-	if m.SetRequestURI(r.uri); e.client {
+	r.uri = uri
+	if m.SetRequestURI(uri); e.client {
 		r.dialog = m.Dialog() // its CANCEL must have the new URI
 	}
 	e.setRoute(id, r)
