@@ -301,19 +301,21 @@ func TestStateDirCanBeSetMovedAndUnsetByAHandover(t *testing.T) {
 	eventually(t, "the journal is off", func() bool { return p.at.metric(t, "epsfb_state_bytes") == 0 })
 }
 
-func TestAHandoverToAnotherSIPAddressWarnsOfCallsInProgress(t *testing.T) {
+func TestAHandoverToAnotherSIPAddressWaitsUntilNoCallIsUp(t *testing.T) {
 	p := newProcess(t, setup{})
 	c := p.call()
 	c.releasedOnNR()
 	c.answer()
 	old, moved := p.at.core.String(), lastingPort(t).String()
 	p.editFile(p.config, old, moved)
-	output, _ := p.reload()
-	wantText(t, output, "still routed to the old one, "+old)
-
-	p.editFile(p.config, moved, old)
-	p.handOver()
+	output, ok := p.reload()
+	equal(t, "the handover with a call up is done", ok, false)
+	wantText(t, output, "gives up "+old+", to which calls in progress are routed (1 now)")
 	wantPANI(t, c.request("BYE"), onNR)
+
+	output, ok = p.reload()
+	equal(t, "the handover with no call up is done", ok, true)
+	wantText(t, output, "still routed to the old one, "+old)
 	equal(t, "a warning with no change", strings.Contains(p.at.mustFetch(t, http.MethodPost, "/-/handover"), "warning"), false)
 }
 
