@@ -3,9 +3,9 @@ package state
 import (
 	"errors"
 	"fmt"
-	"math/bits"
 	"os"
 	"runtime/debug"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -180,10 +180,7 @@ var errFull = errors.New("the journal is full; a call that is not in it goes on,
 
 // allocate takes the smallest slot that fits, from a new chunk if need be, and else any larger one.
 func (j *Journal) allocate(length int) (place, error) {
-	class := 0
-	for _, size := range &slotSizes { // quicker than a search, whose branches the processor would guess wrong
-		class += int(uint(size-length) >> (bits.UintSize - 1))
-	}
+	class, _ := slices.BinarySearch(slotSizes[:], length)
 	if class == len(slotSizes) {
 		return 0, fmt.Errorf("a record of %d bytes is too large for the journal", length)
 	}
