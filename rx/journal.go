@@ -25,9 +25,8 @@ const (
 	saveAtOnce saving = iota
 	// saveNothing is for an update of the P-CSCF that leaves the record true.
 	saveNothing
-	// saveWithAnswer is for what the Handler asks for again after a crash: its latest media, and the end of a session that no
-	// call claims.
-	saveWithAnswer
+	// saveIfItWaits is for the STR of a call's session. After a crash no call claims that session, so the Handler ends it again.
+	saveIfItWaits
 )
 
 // unanswered is a session's request that a later process must send again: an AAR of our own, or any STR.
@@ -104,7 +103,7 @@ func (x *exchange) noteInSession() (due saving) {
 // savePending makes the journal exact, as a handover needs it.
 func (a *Agent) savePending() {
 	for _, x := range a.pending {
-		if x.own() {
+		if x.ownSTR() {
 			a.save(x.session)
 		}
 	}

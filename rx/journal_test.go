@@ -120,12 +120,18 @@ func TestEachSessionGetsItsSTRWhereverTheCrashFalls(t *testing.T) {
 		session SessionID
 		before  func(*rig)
 	}{
-		"STR unanswered on a second link": {ownID, func(r *rig) {
+		"STR unanswered when its link is lost": {ownID, func(r *rig) {
 			r.openOwn(r.pcf, ownID)
 			r.agent.Terminate(ownID)
 			r.pcf.read(cmdST)
 			r.losePCF()
 			r.server.take()
+		}},
+		"STR unanswered after an ASR": {ownID, func(r *rig) {
+			r.openOwn(r.pcf, ownID)
+			r.pcf.send(asr(ownID))
+			r.pcf.read(cmdAS)
+			r.pcf.read(cmdST)
 		}},
 		"STR parked": {ownID, func(r *rig) {
 			r.openOwn(r.pcf, ownID)
@@ -165,15 +171,20 @@ func TestEachSessionGetsItsSTRWhereverTheCrashFalls(t *testing.T) {
 	}
 }
 
-func TestUpdateOrSTRThatACrashInterruptedIsLeftToTheHandler(t *testing.T) {
+func TestUpdateThatLeftAtOnceIsRepeatedAfterACrash(t *testing.T) {
 	r := newRig(t, asClient)
 	r.keepJournal()
 	r.openOwn(r.pcf, ownID)
 	r.agent.Authorize(ownID, Request{Binding: ue, Service: numbered(1)})
-	r.pcf.read(cmdAA)
+	sent := r.pcf.read(cmdAA)
 	r.crash()
-	r.pcf.quiet()
+	wantRelayed(t, r.pcf.read(cmdAA), sent.withFlags(0xD0))
+}
 
+func TestSTRThatACrashInterruptedIsLeftToTheHandler(t *testing.T) {
+	r := newRig(t, asClient)
+	r.keepJournal()
+	r.openOwn(r.pcf, ownID)
 	r.agent.Terminate(ownID)
 	r.pcf.read(cmdST)
 	r.crash()
@@ -184,16 +195,6 @@ func TestUpdateOrSTRThatACrashInterruptedIsLeftToTheHandler(t *testing.T) {
 	r.agent.Terminate(ownID)
 	r.pcf.wantOneSTR(ownID)
 	r.wantNothingKept()
-}
-
-func TestUpdateWithoutMediaIsRepeatedAfterACrash(t *testing.T) {
-	r := newRig(t, asClient)
-	r.keepJournal()
-	r.openOwn(r.pcf, ownID)
-	r.agent.Authorize(ownID, Request{Binding: ue, Subscribe: Subscription{Location: true}})
-	sent := r.pcf.read(cmdAA)
-	r.crash()
-	wantRelayed(t, r.pcf.read(cmdAA), sent.withFlags(0xD0))
 }
 
 func TestFirstAARThatACrashInterruptedGetsAnSTRIfItsRepeatIsRefused(t *testing.T) {

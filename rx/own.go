@@ -140,9 +140,6 @@ func (a *Agent) sendNextAAR(s *session) {
 	}
 	x := a.newExchange(nil, aar)
 	x.session, x.first = s, first
-	if !first && req.Service != nil {
-		x.saving = saveWithAnswer
-	}
 	if len(aar) > maxOwnAAR {
 		a.fault(faultUndeliverable, about(aar, zap.Int("bytes", len(aar)))...)
 		a.giveUp(x)
@@ -192,6 +189,7 @@ func (a *Agent) serveOwn(from *link, m diameter.Message, s *session) {
 	a.locked(func() { // the STR follows the answer: TS 29.214 clauses 4.4.6.1 and 4.4.6.2
 		if s.own.answering = false; m.Command() == diam.AbortSession {
 			a.end(s)
+			a.save(s) // its call may go on and still claim it
 		}
 		ended = s.ended
 	})

@@ -97,7 +97,7 @@ func (a *Agent) sendSTR(s *session) {
 	x := a.newExchange(nil, withClass(str, class))
 	x.session = s
 	if !s.own.onlySTR && !s.isProbe {
-		x.saving = saveWithAnswer
+		x.saving = saveIfItWaits
 	}
 	if s.own.sole != nil {
 		x.denied = a.allPeers() &^ s.own.sole.bit

@@ -120,7 +120,7 @@ func (s *service) prepare(running context.Context) (next prepared, err error) {
 func (s *service) prepareOnce(running context.Context) (prepared, error) {
 	car := s.sidecar.Load()
 	checked, serving := config.SourceOf(s.cfg.Source.Path), car.Map()
-	approval, err := handover.Check(running, s.binary, s.cfg, serving, car.Calls())
+	approval, err := handover.Check(running, s.binary, s.cfg, serving)
 	if err != nil {
 		if car.Map() != serving { // a forced reload may have lifted the objection
 			err = errMapReloaded
@@ -161,7 +161,7 @@ func (s *service) handedOver(request handover.Request) {
 	s.log.Load().Info("handover done", zap.String("version", version.String()), zap.Duration("pause", pause))
 	answer := fmt.Sprintf("handed over to %s; the pause was %v", version.String(), pause)
 	if former := s.sidecar.Load().FormerSIPAddress(); former != "" {
-		const warning = "a SIP address has changed, and what registered or began a call earlier is still routed to the old one"
+		const warning = "a SIP address has changed, and calls that began earlier are still routed to the old one"
 		s.log.Load().Warn(warning, zap.String("old", former))
 		answer += "\nwarning: " + warning + ", " + former
 	}

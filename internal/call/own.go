@@ -215,10 +215,6 @@ func (m *Machine) askAgain(c *call, r *policy.Report, knewOfFallback bool) {
 		return
 	}
 	switch {
-	case c.inherited && c.own.live && c.own.awaitsAnswer && c.ownHasMedia():
-		// The answer to a bare request would pass for that to the media, which may have died with the earlier process.
-		c.own.repeatedAsks++
-		m.authorizeAgain(c)
 	case c.own.live:
 		c.own.repeatedAsks++
 		m.authorize(c, nil, true)

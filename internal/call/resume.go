@@ -13,9 +13,9 @@ import (
 const (
 	// idBlock is how many call IDs one writing of the Machine's record reserves.
 	idBlock = 4096
-	// answerWait is how long a restored call waits for the AAA to an AAR of the earlier process. After a crash nobody else
-	// repeats an update.
-	answerWait = 500 * time.Millisecond
+	// answerWait is how long a restored call waits for the AAA to an AAR of the earlier process, which may have died
+	// before it sent that AAR.
+	answerWait = 2 * time.Second
 )
 
 // keeping is what the Machine needs to keep its calls in a journal.

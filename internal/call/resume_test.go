@@ -191,17 +191,6 @@ func TestAARThatMayHaveDiedWithTheProcessIsSentAgainUnlessItIsAnswered(t *testin
 	}
 }
 
-func TestMediaThatMayHaveDiedWithTheProcessGoWithTheNextRequestForTheCell(t *testing.T) {
-	n := newJournalled(t, clientMode)
-	p := n.phone(1, 1).withSDP().ring()
-	n.crash()
-	n.m.SetLinked(n.now, true)
-	p.fallbackReport()
-	if r := p.nextAAR(); !r.Subscribe.Location || r.Service == nil || r.Service.Preliminary {
-		t.Fatalf("got %+v with the media %+v", r, r.Service)
-	}
-}
-
 func TestAcceptanceThatWasPostponedCostsOneAARAfterACrashAndNoneAfterAHandover(t *testing.T) {
 	for aars, beforeTheEnd := range []func(*Machine){(*Machine).SavePostponed, func(*Machine) {}} {
 		n := newJournalled(t, clientMode)

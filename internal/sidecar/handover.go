@@ -1,8 +1,10 @@
 package sidecar
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -17,6 +19,7 @@ import (
 	"epsfb/internal/ops/status"
 	"epsfb/internal/state"
 	"epsfb/internal/state/record"
+	"epsfb/sipfwd"
 )
 
 // history is what the process remembers of its handovers.
@@ -42,8 +45,19 @@ func (h *history) fields(c *record.Codec) {
 }
 
 func (h *history) noteAddresses(sip config.SIP) {
-	h.formerSIP = sip.GivesUp(strings.Fields(h.sipAddresses))
-	h.sipAddresses = strings.Join(sip.Addresses(), " ")
+	var all []string
+	for _, side := range [...]sipfwd.Listener{sip.Access, sip.Core} {
+		all = append(all, cmp.Or(side.Advertise, side.Listen.String()))
+		if side.TLS != nil {
+			all = append(all, side.TLSListen.String())
+		}
+	}
+	for former := range strings.FieldsSeq(h.sipAddresses) {
+		if !slices.Contains(all, former) {
+			h.formerSIP = former
+		}
+	}
+	h.sipAddresses = strings.Join(all, " ")
 }
 
 // FormerSIPAddress returns a SIP address that the sidecar has given up in the handover that it was resumed from, or "".
@@ -57,9 +71,6 @@ func (h *history) status() status.Handovers {
 
 // Map returns the cell map in service.
 func (s *Sidecar) Map() *cellmap.Map { return s.cells.Map() }
-
-// Calls returns the number of calls in progress.
-func (s *Sidecar) Calls() int { return s.engine.activeCalls() }
 
 // HoldReloads waits for a reload that someone has asked for, and keeps the next from starting until resume is called.
 // If ctx ends first, it holds nothing.

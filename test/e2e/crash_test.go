@@ -87,6 +87,20 @@ func TestAReleasedINVITEAndItsCANCELKeepTheirAreaOverAReloadAndACrash(t *testing
 	equal(t, "the URI of the CANCEL", p.core.expect("CANCEL").URI, first.URI)
 }
 
+func TestTheCopyOfAnINVITEThatWasNeverHeldKeepsItsNumberOverAReloadAndACrash(t *testing.T) {
+	p := newProcess(t, setup{more: rewritingPlan}.withState())
+	c := p.dial("tel:110")
+	p.pcf.report(c.authorize(), nrCell, located)
+	p.pcscf.send(c.invite)
+	first := p.core.expect("INVITE")
+	writeFile(t, p.cellsFile(), bytes.Replace(sim.CellMap(), []byte(",025,250"), []byte(",025,259"), 1))
+	p.at.mustFetch(t, http.MethodPost, "/-/reload")
+	p.crashAndRestart()
+	clear(p.core.seen)
+	p.pcscf.send(c.invite)
+	equal(t, "the URI of the copy", p.core.expect("INVITE").URI, first.URI)
+}
+
 func TestASessionThatComesAfterThe183AndACrashIsBelieved(t *testing.T) {
 	p := newProcess(t, setup{hold: "timeout: 100ms, emergency_timeout: 100ms, aar_wait: 9s"}.withState())
 	c := p.call()

@@ -41,9 +41,6 @@ const (
 type offer struct {
 	Format  int             `json:"format"`
 	Sockets []config.Socket `json:"sockets"`
-	// The Calls in progress are routed to the SIPAddresses.
-	Calls        int      `json:"calls"`
-	SIPAddresses []string `json:"sip_addresses"`
 }
 
 type verdict struct {
@@ -61,9 +58,8 @@ type Approval struct {
 // Close frees the snapshots.
 func (a *Approval) Close() { _, _ = a.NewMap.Close(), a.OldMap.Close() }
 
-// Check asks the binary that is now at b's path whether it can take over from a sidecar with this configuration, map and
-// number of calls.
-func Check(ctx context.Context, b Binary, running config.Config, serving *cellmap.Map, calls int) (*Approval, error) {
+// Check asks the binary that is now at b's path whether it can take over from a sidecar with this configuration and map.
+func Check(ctx context.Context, b Binary, running config.Config, serving *cellmap.Map) (*Approval, error) {
 	a := &Approval{Binary: b.Now()}
 	var err error
 	if a.OldMap, err = state.MemoryFile("map"); err == nil {
@@ -73,7 +69,7 @@ func Check(ctx context.Context, b Binary, running config.Config, serving *cellma
 		err = serving.WriteSnapshot(a.OldMap)
 	}
 	if err == nil {
-		err = a.ask(ctx, running, calls)
+		err = a.ask(ctx, running)
 	}
 	if err != nil {
 		a.Close()
@@ -82,8 +78,8 @@ func Check(ctx context.Context, b Binary, running config.Config, serving *cellma
 	return a, nil
 }
 
-func (a *Approval) ask(ctx context.Context, running config.Config, calls int) error {
-	question, err := json.Marshal(offer{state.Format, running.Sockets(), calls, running.SIP.Addresses()})
+func (a *Approval) ask(ctx context.Context, running config.Config) error {
+	question, err := json.Marshal(offer{state.Format, running.Sockets()})
 	if err != nil {
 		return err
 	}
@@ -136,9 +132,6 @@ func Vet(cfg config.Config, stdin io.Reader, stdout io.Writer) error {
 	}
 	if o.Format != state.Format {
 		return fmt.Errorf("release %s reads state of format %d and not %d, so it needs a restart", version.String(), state.Format, o.Format)
-	}
-	if lost := cfg.SIP.GivesUp(o.SIPAddresses); lost != "" && o.Calls > 0 {
-		return fmt.Errorf("sip: the new configuration gives up %s, to which calls in progress are routed (%d now); drain the P-CSCF first, or restart", lost, o.Calls)
 	}
 	if usesSCTP(cfg.Rx) {
 		if err := diameter.CheckSCTP(); err != nil {
