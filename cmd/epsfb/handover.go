@@ -58,6 +58,7 @@ func (s *service) serveRequest(running context.Context, request handover.Request
 				request.Answer(http.StatusInternalServerError, "the old map stays in service: "+redact.Lines(err.Error()))
 				return
 			}
+			car.ForgetRefusal()
 			request.Answer(http.StatusOK, "reloaded the map; the binary and the configuration have not changed")
 		}()
 		return nil
@@ -143,6 +144,9 @@ func (s *service) prepareOnce(running context.Context) (prepared, error) {
 		err = fmt.Errorf("%s changed during the check; ask again", next.Binary.Path)
 	case config.SourceOf(checked.Path) != checked:
 		err = fmt.Errorf("%s changed during the check; ask again", checked.Path)
+	case next.GivesUp != "" && car.Calls() > 0:
+		err = fmt.Errorf("the new configuration gives up %s, which would strand the calls in progress; put the old file back, "+
+			"and change it when the P-CSCF has been drained", next.GivesUp)
 	default:
 		return next, nil
 	}
@@ -160,8 +164,8 @@ func (s *service) handedOver(request handover.Request) {
 	pause := s.sidecar.Load().HandoverDone().Round(100 * time.Microsecond)
 	s.log.Load().Info("handover done", zap.String("version", version.String()), zap.Duration("pause", pause))
 	answer := fmt.Sprintf("handed over to %s; the pause was %v", version.String(), pause)
-	if former := s.sidecar.Load().FormerSIPAddress(); former != "" {
-		const warning = "a SIP address has changed, and calls that began earlier are still routed to the old one"
+	if former := s.sidecar.Load().FormerSIPAddresses(); former != "" {
+		const warning = "a SIP address has changed, and any registration or call from before is still routed to the old one"
 		s.log.Load().Warn(warning, zap.String("old", former))
 		answer += "\nwarning: " + warning + ", " + former
 	}

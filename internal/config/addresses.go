@@ -1,49 +1,39 @@
 package config
 
 import (
-	"net"
-	"net/netip"
 	"slices"
-	"strconv"
 	"strings"
 
-	"epsfb/internal/wire/sipmsg"
 	"epsfb/sipfwd"
 )
 
-// Addresses returns where the Via and Record-Route of a new call lead, each as host:port.
-func (s SIP) Addresses() (all []string) {
-	for _, side := range [...]sipfwd.Listener{s.Access, s.Core} {
-		host, port, _ := sipmsg.ParseHostPort(side.Advertise)
-		all = append(all, advertised(side.Listen, host, port))
-		if side.TLS != nil {
-			all = append(all, advertised(side.TLSListen, host, 0))
+// SIPAddress is a setting by which the messages of a call find epsfb, as key=value.
+type SIPAddress string
+
+// Addresses returns all that are set. A listen address counts also behind an advertised one, which may lead to it.
+func (c *SIP) Addresses() (all []SIPAddress) {
+	for side, l := range [...]sipfwd.Listener{sipfwd.Access: c.Access, sipfwd.Core: c.Core} {
+		add := func(key, value string) {
+			all = append(all, SIPAddress("sip."+sipfwd.Side(side).String()+"."+key+"="+value))
+		}
+		add("listen", l.Listen.String())
+		if l.Advertise != "" {
+			add("advertise", strings.ToLower(l.Advertise))
+		}
+		if l.TLS != nil {
+			add("tls.listen", l.TLSListen.String())
 		}
 	}
 	return all
 }
 
-// advertised takes from listen what host and port leave open.
-func advertised(listen netip.AddrPort, host string, port uint16) string {
-	if host == "" {
-		return listen.String()
-	}
-	if port == 0 {
-		port = listen.Port()
-	}
-	return net.JoinHostPort(strings.ToLower(strings.Trim(host, "[].")), strconv.Itoa(int(port)))
-}
-
-// GivesUp returns one of the Addresses of an earlier configuration that this one does not take for its own, or "".
-func (s SIP) GivesUp(former []string) string {
-	own := s.Addresses()
-	for _, side := range [...]sipfwd.Listener{s.Access, s.Core} {
-		own = append(own, side.Listen.String(), side.TLSListen.String())
-	}
+// GivesUp lists those Addresses of an earlier configuration that this one lacks. It returns "" if there is none.
+func (c *SIP) GivesUp(former []SIPAddress) string {
+	var lost []string
 	for _, address := range former {
-		if !slices.Contains(own, address) {
-			return address
+		if !slices.Contains(c.Addresses(), address) {
+			lost = append(lost, string(address))
 		}
 	}
-	return ""
+	return strings.Join(lost, " and ")
 }

@@ -8,7 +8,7 @@ import (
 	"epsfb/sipfwd"
 )
 
-func TestOnlyAnAddressThatCallsAreRoutedToCountsAsGivenUp(t *testing.T) {
+func TestASIPAddressThatIsChangedOrRemovedCountsAsGivenUp(t *testing.T) {
 	on := func(listen, advertise string) sipfwd.Listener {
 		return sipfwd.Listener{Listen: netip.MustParseAddrPort(listen), Advertise: advertise}
 	}
@@ -21,16 +21,16 @@ func TestOnlyAnAddressThatCallsAreRoutedToCountsAsGivenUp(t *testing.T) {
 		from, to sipfwd.Listener
 		want     string
 	}{
-		"no change":                  {plain, plain, ""},
-		"another port":               {plain, on("192.0.2.1:5073", ""), "192.0.2.1:5072"},
-		"a name is added":            {plain, named, ""},
-		"the name is removed":        {named, plain, "fb.ims.test:5072"},
-		"the name is spelt out":      {named, on("192.0.2.1:5072", "FB.ims.test.:5072"), ""},
-		"another port of the name":   {named, on("192.0.2.1:5073", "fb.ims.test"), "fb.ims.test:5072"},
-		"a move behind the name":     {named, on("192.0.2.2:5072", "fb.ims.test"), ""},
-		"the old one is advertised":  {on("[2001:db8::1]:5072", ""), on("[2001:db8::2]:5072", "[2001:db8::1]"), ""},
-		"TLS is added":               {plain, withTLS(plain, "192.0.2.1:5061"), ""},
-		"TLS is removed from a name": {withTLS(named, "192.0.2.1:5061"), named, "fb.ims.test:5061"},
+		"no change":                 {plain, plain, ""},
+		"a name is added":           {plain, named, ""},
+		"the name in capitals":      {named, on("192.0.2.1:5072", "FB.ims.test"), ""},
+		"TLS is added":              {plain, withTLS(plain, "192.0.2.1:5061"), ""},
+		"another port":              {plain, on("192.0.2.1:5073", ""), "sip.core.listen=192.0.2.1:5072"},
+		"a move behind the name":    {named, on("192.0.2.2:5072", "fb.ims.test"), "sip.core.listen=192.0.2.1:5072"},
+		"the old one is advertised": {plain, on("192.0.2.2:5072", "192.0.2.1"), "sip.core.listen=192.0.2.1:5072"},
+		"the name and TLS go": {
+			withTLS(named, "192.0.2.1:5061"), plain, "sip.core.advertise=fb.ims.test and sip.core.tls.listen=192.0.2.1:5061",
+		},
 	} {
 		access := on("127.0.0.1:5070", "")
 		from, to := SIP{Access: access, Core: c.from}, SIP{Access: access, Core: c.to}

@@ -1,11 +1,8 @@
 package sidecar
 
 import (
-	"cmp"
 	"context"
 	"fmt"
-	"slices"
-	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -19,7 +16,6 @@ import (
 	"epsfb/internal/ops/status"
 	"epsfb/internal/state"
 	"epsfb/internal/state/record"
-	"epsfb/sipfwd"
 )
 
 // history is what the process remembers of its handovers.
@@ -30,9 +26,9 @@ type history struct {
 	pausedAt  time.Time
 	resumedAt time.Time
 	// missedBYEs is set from a start until the calls that it found have been asked whether they still exist.
-	missedBYEs bool
-	// sipAddresses is where the Via and Record-Route of calls lead, and formerSIP is where they led if that has just changed.
-	sipAddresses, formerSIP string
+	missedBYEs   bool
+	sipAddresses []config.SIPAddress
+	formerSIP    string // those that the last handover gave up
 }
 
 func (h *history) fields(c *record.Codec) {
@@ -41,27 +37,15 @@ func (h *history) fields(c *record.Codec) {
 	record.Time(c, 3, &h.pausedAt)
 	record.Time(c, 4, &h.startedAt)
 	record.Bool(c, 5, &h.missedBYEs)
-	record.Text(c, 6, &h.sipAddresses)
+	record.Texts(c, 7, &h.sipAddresses) // 6 is taken
 }
 
 func (h *history) noteAddresses(sip config.SIP) {
-	var all []string
-	for _, side := range [...]sipfwd.Listener{sip.Access, sip.Core} {
-		all = append(all, cmp.Or(side.Advertise, side.Listen.String()))
-		if side.TLS != nil {
-			all = append(all, side.TLSListen.String())
-		}
-	}
-	for former := range strings.FieldsSeq(h.sipAddresses) {
-		if !slices.Contains(all, former) {
-			h.formerSIP = former
-		}
-	}
-	h.sipAddresses = strings.Join(all, " ")
+	h.formerSIP, h.sipAddresses = sip.GivesUp(h.sipAddresses), sip.Addresses()
 }
 
-// FormerSIPAddress returns a SIP address that the sidecar has given up in the handover that it was resumed from, or "".
-func (s *Sidecar) FormerSIPAddress() string { return s.history.formerSIP }
+// FormerSIPAddresses lists what the sidecar has given up in the handover that it was resumed from, or "".
+func (s *Sidecar) FormerSIPAddresses() string { return s.history.formerSIP }
 
 func (h *history) status() status.Handovers {
 	h.mu.Lock()
@@ -71,6 +55,9 @@ func (h *history) status() status.Handovers {
 
 // Map returns the cell map in service.
 func (s *Sidecar) Map() *cellmap.Map { return s.cells.Map() }
+
+// Calls returns the number of calls in progress. Before Prepare it leaves out those that still sleep in the journal.
+func (s *Sidecar) Calls() int { return s.engine.activeCalls() }
 
 // HoldReloads waits for a reload that someone has asked for, and keeps the next from starting until resume is called.
 // If ctx ends first, it holds nothing.
@@ -162,6 +149,13 @@ func (s *Sidecar) HandoverRefused(why error) {
 	defer s.history.mu.Unlock()
 	s.history.Refused++
 	s.history.LastError = redact.Lines(why.Error())
+}
+
+// ForgetRefusal is for when the change that a handover refused has been taken back.
+func (s *Sidecar) ForgetRefusal() {
+	s.history.mu.Lock()
+	defer s.history.mu.Unlock()
+	s.history.LastError = ""
 }
 
 func (s *Sidecar) stateStatus() status.State {

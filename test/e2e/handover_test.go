@@ -301,21 +301,28 @@ func TestStateDirCanBeSetMovedAndUnsetByAHandover(t *testing.T) {
 	eventually(t, "the journal is off", func() bool { return p.at.metric(t, "epsfb_state_bytes") == 0 })
 }
 
-func TestAHandoverToAnotherSIPAddressWaitsUntilNoCallIsUp(t *testing.T) {
-	p := newProcess(t, setup{})
+func TestAHandoverToAnotherSIPAddressIsRefusedWhileACallIsUp(t *testing.T) {
+	p := newProcess(t, setup{}.withState())
 	c := p.call()
 	c.releasedOnNR()
 	c.answer()
+	p.crashAndRestart() // so that the call is one from the journal
 	old, moved := p.at.core.String(), lastingPort(t).String()
 	p.editFile(p.config, old, moved)
 	output, ok := p.reload()
 	equal(t, "the handover with a call up is done", ok, false)
-	wantText(t, output, "gives up "+old+", to which calls in progress are routed (1 now)")
+	wantText(t, output, "gives up sip.core.listen="+old+", which would strand the calls in progress")
+
+	p.editFile(p.config, moved, old)
+	equal(t, "success after the refusal", p.at.metric(t, "epsfb_handover_last_successful"), 0)
+	p.reload()
+	equal(t, "success once the change is taken back", p.at.metric(t, "epsfb_handover_last_successful"), 1)
 	wantPANI(t, c.request("BYE"), onNR)
 
+	p.editFile(p.config, old, moved)
 	output, ok = p.reload()
 	equal(t, "the handover with no call up is done", ok, true)
-	wantText(t, output, "still routed to the old one, "+old)
+	wantText(t, output, "still routed to the old one, sip.core.listen="+old)
 	equal(t, "a warning with no change", strings.Contains(p.at.mustFetch(t, http.MethodPost, "/-/handover"), "warning"), false)
 }
 

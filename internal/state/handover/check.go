@@ -39,18 +39,22 @@ const (
 )
 
 type offer struct {
-	Format  int             `json:"format"`
-	Sockets []config.Socket `json:"sockets"`
+	Format       int                 `json:"format"`
+	Sockets      []config.Socket     `json:"sockets"`
+	SIPAddresses []config.SIPAddress `json:"sip_addresses"`
 }
 
 type verdict struct {
 	Version string `json:"version"`
+	GivesUp string `json:"gives_up"`
 }
 
 // Approval is a binary that has accepted the configuration and the map.
 type Approval struct {
 	Binary  Binary
 	Version string
+	// GivesUp lists the SIP addresses that it would no longer serve, or is "".
+	GivesUp string
 	// NewMap is its snapshot of the map, and OldMap ours of the map in service.
 	NewMap, OldMap *os.File
 }
@@ -79,7 +83,7 @@ func Check(ctx context.Context, b Binary, running config.Config, serving *cellma
 }
 
 func (a *Approval) ask(ctx context.Context, running config.Config) error {
-	question, err := json.Marshal(offer{state.Format, running.Sockets()})
+	question, err := json.Marshal(offer{state.Format, running.Sockets(), running.SIP.Addresses()})
 	if err != nil {
 		return err
 	}
@@ -102,7 +106,7 @@ func (a *Approval) ask(ctx context.Context, running config.Config) error {
 	case json.Unmarshal(answer, &v) != nil || v.Version == "":
 		return a.Binary.errorf("does not answer as epsfb does")
 	}
-	a.Version = v.Version
+	a.Version, a.GivesUp = v.Version, v.GivesUp
 	return nil
 }
 
@@ -153,7 +157,7 @@ func Vet(cfg config.Config, stdin io.Reader, stdout io.Writer) error {
 	if err := m.WriteSnapshot(os.NewFile(newMapFD, "new map")); err != nil {
 		return fmt.Errorf("cell map: %w", err)
 	}
-	return json.NewEncoder(stdout).Encode(verdict{version.String()})
+	return json.NewEncoder(stdout).Encode(verdict{version.String(), cfg.SIP.GivesUp(o.SIPAddresses)})
 }
 
 func usesSCTP(c config.Rx) bool {
