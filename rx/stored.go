@@ -27,10 +27,12 @@ func (a *Agent) sessionFields(s *session, c *record.Codec) {
 			record.Int(c, record.Number(i+1), &s.seen[i])
 		}
 	})
-	senderField(c, 6, &s.af)
-	record.Group(c, 7, s.first.fields)
-	record.Int(c, 8, &s.expected)
-	record.Group(c, 9, (*storedFeatures)(&s.offered).fields)
+	if s.own == nil {
+		senderField(c, 6, &s.af)
+		record.Group(c, 7, s.first.fields)
+		record.Int(c, 8, &s.expected)
+		record.Group(c, 9, (*storedFeatures)(&s.offered).fields)
+	}
 	record.Optional(c, 10, &s.unanswered, (*unanswered).fields)
 	record.Bool(c, 11, &s.registration)
 	record.Bool(c, 12, &s.signalling)

@@ -86,7 +86,9 @@ func (tx *transaction) fields(c *record.Codec) {
 	record.Bool(c, 8, &tx.relayed)
 	record.Bytes(c, 9, &tx.request)
 	record.Bytes(c, 10, &tx.response)
-	record.Group(c, 11, tx.out.fields)
+	if c.Reading() || tx.wasSent() {
+		record.Group(c, 11, tx.out.fields)
+	}
 	record.Bool(c, 12, &tx.onOurRoute)
 	record.Text(c, 13, &tx.token)
 	record.Bool(c, 14, &tx.sentTrying)

@@ -77,8 +77,8 @@ type call struct {
 	timer           timerSlot
 
 	slot         state.Slot // its record in the journal
-	changed      bool       // since that record was written
-	postponed    bool       // the same, in a way that can wait
+	changed      extent     // since that record was written
+	postponed    extent     // the same, in a way that can wait
 	savedExpires Instant    // the deadline in that record
 	inherited    bool       // from an earlier process
 	// awaitedCopy is the INVITE or PRACK that an earlier process held or had just sent, until it is seen again.
@@ -114,7 +114,7 @@ func (m *Machine) forget(c *call) {
 	}
 	m.timers.set(c, 0)
 	delete(m.calls, c.id)
-	c.changed = false
+	c.changed = nothing
 	m.journal.Drop(&c.slot)
 }
 

@@ -14,6 +14,15 @@ const expirySlack = 10 * time.Second
 // maxPostponed bounds the list of calls that may have a postponed change.
 const maxPostponed = 1024
 
+// extent says how much of a call's record is out of date.
+type extent uint8
+
+const (
+	nothing   extent = iota
+	amendment        // only what amendmentFields names
+	wholeRecord
+)
+
 // durableState is what a message or a report can change in a call, and a crash must not undo. About half of all steps leave it
 // as it was, and cost no writing. What only metrics need is left out, and goes with the next record.
 type durableState struct {
@@ -64,7 +73,14 @@ func (m *Machine) scheduleIfChanged(c *call, before *durableState) {
 	after := m.durableStateOf(c)
 	if after.progress != before.progress && m.canForgetProgress(c) {
 		after.progress = before.progress
-		m.postpone(c)
+		m.postpone(c, wholeRecord)
+	}
+	prackPassed := before.heldPRACK == prackUnseen && after.heldPRACK == prackGone
+	if prackPassed || after.place != before.place {
+		m.mark(c, amendment)
+		if after.place = before.place; prackPassed {
+			after.heldPRACK = before.heldPRACK
+		}
 	}
 	if after != *before || c.expires.since(c.savedExpires) > expirySlack {
 		m.markChanged(c)
@@ -79,24 +95,34 @@ func (m *Machine) canForgetProgress(c *call) bool {
 	return !c.key.terminating && hasItsSession
 }
 
-func (m *Machine) markChanged(c *call) {
-	if !c.changed && m.journal.On() {
-		c.changed, m.changed = true, append(m.changed, c)
+func (m *Machine) markChanged(c *call) { m.mark(c, wholeRecord) }
+
+func (m *Machine) mark(c *call, change extent) {
+	if !m.journal.On() {
+		return
 	}
+	if c.changed == nothing {
+		m.changed = append(m.changed, c)
+	}
+	c.changed = max(c.changed, change)
 }
 
 // postpone notes a change that a crash may undo without harm. It nearly always goes with the call's next record.
-func (m *Machine) postpone(c *call) {
-	if !c.postponed && m.journal.On() {
-		c.postponed, m.postponed = true, append(m.postponed, c.id)
+func (m *Machine) postpone(c *call, change extent) {
+	if !m.journal.On() {
+		return
 	}
+	if c.postponed == nothing {
+		m.postponed = append(m.postponed, c.id)
+	}
+	c.postponed = max(c.postponed, change)
 }
 
 // SavePostponed makes the journal exact, as a handover needs it.
 func (m *Machine) SavePostponed() {
 	for _, id := range m.postponed {
-		if c := m.calls[id]; c != nil && c.postponed { // and not saved since
-			m.save(c)
+		if c := m.calls[id]; c != nil && c.postponed != nothing { // and not saved since
+			m.update(c)
 		}
 	}
 	m.postponed = m.postponed[:0]
@@ -110,8 +136,8 @@ func (m *Machine) saveChanges() {
 		m.saveOwnRecord()
 	}
 	for _, c := range m.changed {
-		if c.changed { // and not forgotten
-			m.save(c)
+		if c.changed != nothing { // and not forgotten
+			m.update(c)
 		}
 	}
 	clear(m.changed)
@@ -126,8 +152,19 @@ func (m *Machine) saveOwnRecord() {
 	m.journal.Put(state.Machine, &m.slot, m.ownFields)
 }
 
+func (c *call) outdated() extent { return max(c.changed, c.postponed) }
+
+// update is save, in the cheapest way that will do.
+func (m *Machine) update(c *call) {
+	if c.outdated() == amendment && m.journal.Amend(&c.slot, c.amendment) {
+		c.changed, c.postponed = nothing, nothing
+	} else {
+		m.save(c)
+	}
+}
+
 func (m *Machine) save(c *call) {
-	c.changed, c.postponed, c.savedExpires = false, false, c.expires
+	c.changed, c.postponed, c.savedExpires = nothing, nothing, c.expires
 	m.journal.Put(state.Call, &c.slot, c.fields)
 }
 

@@ -155,10 +155,12 @@ func (c *call) setsUp(msg *Message) bool {
 // ownReported handles what only concerns a session of our own. It returns false if nothing more is to be made of r,
 // because the call has ended or the request is being tried in another form.
 func (m *Machine) ownReported(c *call, r *policy.Report) bool {
-	// A process that finds the AAR unanswered sends it again, which is harmless unless a refusal would end the call.
-	if r.Kind == policy.Accepted && r.Bearer == 0 && c.own.awaitsAnswer && c.ownHasMedia() && !m.rules.RejectRefused {
-		m.postpone(c)
-	} else {
+	switch {
+	case r.Kind == policy.ReAuth && r.Bearer == 0: // it leaves the session as it is
+	case r.Kind == policy.Accepted && r.Bearer == 0 && c.own.awaitsAnswer && c.ownHasMedia() && !m.rules.RejectRefused:
+		// A process that finds the AAR unanswered sends it again, which is harmless unless a refusal would end the call.
+		m.postpone(c, amendment)
+	default:
 		m.markChanged(c)
 	}
 	failed := r.Kind == policy.Refused || r.Kind == policy.Lost

@@ -40,7 +40,7 @@ type world struct {
 	events   []event
 	subjects map[ID]*subject
 	located  int
-	written  map[ID][]byte // the calls' records, if there is a journal
+	written  map[ID]storedCall // the calls' records, if there is a journal
 }
 
 // maybe schedules do between from and from+spread. It is sometimes lost and sometimes repeated.
@@ -228,7 +228,7 @@ func TestRulesHoldThroughRandomOrdersLossesAndDuplicates(t *testing.T) {
 				r.Client, r.PRACKWait = seed%3 == 0, time.Duration(seed%2)*200*time.Millisecond
 			})
 			if seed%100 < 2 {
-				w.m.journal, w.written = statetest.New(t).Journal, map[ID][]byte{}
+				w.m.journal, w.written = statetest.New(t).Journal, map[ID]storedCall{}
 				w.m.rules.Probe = seed%200 < 2 && !w.m.rules.Client
 			}
 			if w.run(); w.located == 0 {

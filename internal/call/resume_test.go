@@ -291,20 +291,26 @@ func TestJournalThatIsTurnedOnLateGetsEveryCallWhileCallsGoOn(t *testing.T) {
 	}
 }
 
+type storedCall struct{ base, amendment []byte }
+
 // wantJournalUpToDate holds that every call in memory is, in all that matters, what its record would restore, so that no
 // step forgets to mark a call and no field is left out of the format. Only what a crash may undo can be postponed.
-func wantJournalUpToDate(t testing.TB, m *Machine, written map[ID][]byte) {
+func wantJournalUpToDate(t testing.TB, m *Machine, written map[ID]storedCall) {
 	t.Helper()
 	for _, c := range m.changed {
-		written[c.id] = record.Append(nil, c.fields)
+		if c.outdated() == amendment {
+			written[c.id] = storedCall{written[c.id].base, record.Append(nil, c.amendment)}
+		} else {
+			written[c.id] = storedCall{base: record.Append(nil, c.fields)}
+		}
 	}
 	for id, c := range m.calls {
 		var got call
-		if err := record.Read(written[id], got.fields); err != nil {
+		if err := record.Read(slices.Concat(written[id].base, written[id].amendment), got.fields); err != nil {
 			t.Fatalf("call %d: %v", id, err)
 		}
 		want := *c
-		want.sibling, want.timer, want.slot, want.changed = nil, timerSlot{}, state.Slot{}, false
+		want.sibling, want.timer, want.slot, want.changed = nil, timerSlot{}, state.Slot{}, nothing
 		if got.seekUntil != 0 && got.seekUntil <= m.now {
 			got.seeking, got.seekUntil = want.seeking, want.seekUntil
 		}
@@ -322,10 +328,10 @@ func wantJournalUpToDate(t testing.TB, m *Machine, written map[ID][]byte) {
 		if len(want.sessions) == 0 {
 			want.sessions = nil
 		}
-		if want.postponed = false; c.postponed && !c.key.terminating {
+		if want.postponed = nothing; c.postponed == wholeRecord && !c.key.terminating {
 			want.forks, want.responded, want.progressed = got.forks, got.responded, got.progressed
 		}
-		if c.postponed && got.own != nil && got.own.awaitsAnswer && got.ownHasMedia() {
+		if c.postponed != nothing && got.own != nil && got.own.awaitsAnswer && got.ownHasMedia() {
 			want.own.awaitsAnswer, want.own.losses, want.own.lifetime, want.authorizeAt = true, got.own.losses, got.own.lifetime, got.authorizeAt
 		}
 		if !reflect.DeepEqual(&got, &want) {
@@ -398,4 +404,14 @@ func FuzzRecord(f *testing.F) {
 		}
 		n.wait(time.Hour)
 	})
+}
+
+func BenchmarkWriteRecord(b *testing.B) {
+	n := newJournalled(b, clientMode)
+	p := n.phone(1, 1).withSDP().ring()
+	p.locate(lteCell)
+	c := n.m.calls[p.id]
+	for b.Loop() {
+		n.m.save(c)
+	}
 }

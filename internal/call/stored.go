@@ -28,12 +28,39 @@ func (c *call) fields(codec *record.Codec) {
 	record.Group(codec, 7, c.holdFields)
 	record.Group(codec, 8, c.timeFields)
 	record.Optional(codec, 9, &c.own, (*ownSession).fields)
+	if codec.Reading() {
+		c.amendment(codec)
+	}
 	if c.id == 0 || c.expires <= 0 {
 		codec.Fail(errStored)
 	}
 	if c.maySleep() {
 		c.writeKeys(codec)
 	}
+}
+
+// amendment follows the other fields of a call, and overrides some. Its number must stay the highest.
+func (c *call) amendment(codec *record.Codec) { record.Group(codec, 15, c.amendmentFields) }
+
+// amendmentFields are all that a location, a PRACK and an accepted AAR usually change.
+func (c *call) amendmentFields(codec *record.Codec) {
+	if codec.Reading() { // since a zero value is not stored
+		c.place, c.heldPRACK, c.carrier, c.newsNoted, c.authorizeAt = place{}, prackUnseen, NoCarrier, 0, 0
+	}
+	record.Group(codec, 1, c.place.fields)
+	record.Enum(codec, 2, &c.heldPRACK, prackGone)
+	record.Enum(codec, 3, &c.carrier, ByOtherRequest)
+	record.Int(codec, 4, &c.newsNoted)
+	record.Int(codec, 5, &c.authorizeAt)
+	if c.own == nil {
+		return
+	}
+	if codec.Reading() {
+		c.own.awaitsAnswer, c.own.losses, c.own.lifetime = false, 0, 0
+	}
+	record.Bool(codec, 6, &c.own.awaitsAnswer)
+	record.Enum(codec, 7, &c.own.losses, maxDoublings)
+	record.Int(codec, 8, &c.own.lifetime)
 }
 
 // maySleep reports whether the next process can do without the call until a message names it.

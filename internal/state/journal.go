@@ -57,6 +57,7 @@ type Options struct {
 type Slot struct {
 	place place
 	era   uint32
+	base  uint32 // the length of what Put wrote, before any amendment; zero if that was in another process
 }
 
 // New returns a Journal that is off.
@@ -102,7 +103,29 @@ func (j *Journal) Put(kind Kind, slot *Slot, fields func(*record.Codec)) {
 	if len(keys) > maxKeys {
 		keys = nil
 	}
-	name := newLabel(kind, len(keys), len(data))
+	slot.base = uint32(len(data))
+	j.replace(slot, newLabel(kind, len(keys), len(data)), data, keys)
+}
+
+// Amend is a cheaper Put for a small change. It keeps what the last Put wrote, with its keys, and lets fields follow that in
+// the place of any earlier amendment. Their numbers must be higher. It reports false if this process has Put no such record.
+func (j *Journal) Amend(slot *Slot, fields func(*record.Codec)) bool {
+	if !j.On() || slot.base == 0 {
+		return false
+	}
+	j.mu.Lock()
+	defer j.unlock(debug.SetPanicOnFault(true))
+	at := j.placeIn(slot)
+	if at == 0 {
+		return false
+	}
+	old := *j.image.entry(at)
+	data := j.codec.WriteAfter(j.bytesAt(at)[:slot.base], fields)
+	j.replace(slot, newLabel(label(old.label).kind(), label(old.label).keys(), len(data)), data, old.keys[:])
+	return true
+}
+
+func (j *Journal) replace(slot *Slot, name label, data []byte, keys []uint32) {
 	old := j.placeIn(slot)
 	at, err := j.allocate(len(data))
 	if err != nil && old != 0 { // its own slot may do
@@ -110,7 +133,7 @@ func (j *Journal) Put(kind Kind, slot *Slot, fields func(*record.Codec)) {
 		old = 0
 		at, err = j.allocate(len(data))
 	}
-	if *slot = (Slot{at, j.era}); err != nil {
+	if slot.place, slot.era = at, j.era; err != nil {
 		j.Fault(Full, err)
 		return
 	}

@@ -201,7 +201,7 @@ func (j *Journal) take(p place) *Saved {
 		j.release(p)
 		return nil
 	}
-	return &Saved{Slot{p, j.era}, j, data}
+	return &Saved{Slot{place: p, era: j.era}, j, data}
 }
 
 // Settle drops the records that nobody has taken, such as those of a kind that only a later release knows.

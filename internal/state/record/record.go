@@ -60,6 +60,13 @@ func (c *Codec) Write(fields func(*Codec)) (data []byte, keys []uint32) {
 	return c.data, c.keys
 }
 
+// WriteAfter is Write for fields that follow those of start, and have no Key.
+func (c *Codec) WriteAfter(start []byte, fields func(*Codec)) []byte {
+	*c = Codec{data: append(c.data[:0], start...), keys: c.keys[:0]}
+	fields(c)
+	return c.data
+}
+
 // Reading reports whether values are being filled in, for a field that is stored in another form than it is kept in.
 func (c *Codec) Reading() bool { return c.reading }
 
