@@ -14,7 +14,6 @@
 package record
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"sync"
@@ -29,7 +28,7 @@ type Number = protowire.Number
 type Codec struct {
 	data    []byte // written so far, or still to be read
 	reading bool
-	last    Number // the field named last, in this group
+	last    Number // the field read last, in this group
 	keys    []uint32
 	err     error
 }
@@ -77,7 +76,8 @@ func (c *Codec) Fail(err error) {
 	}
 }
 
-// name panics on a mistake in the fields function, which would otherwise lose a field without a sign.
+// name begins the reading of a field. It panics on a mistake in the fields function, which would otherwise lose a field
+// without a sign.
 func (c *Codec) name(n Number) {
 	if n <= c.last {
 		panic(orderError{n, c.last})
@@ -89,16 +89,6 @@ type orderError struct{ field, previous Number }
 
 func (e orderError) Error() string {
 	return fmt.Sprintf("record: field %d is named after field %d", e.field, e.previous)
-}
-
-// tag and putPair use encoding/binary because it is inlined, unlike protowire. They are most of what the journal costs.
-func (c *Codec) tag(n Number, t protowire.Type) {
-	c.data = binary.AppendUvarint(c.data, protowire.EncodeTag(n, t))
-}
-
-// putPair writes a tag and the number that follows it: a value or a length.
-func (c *Codec) putPair(n Number, t protowire.Type, v uint64) {
-	c.data = binary.AppendUvarint(binary.AppendUvarint(c.data, protowire.EncodeTag(n, t)), v)
 }
 
 var errType = errors.New("a field has the wrong type")
@@ -134,11 +124,9 @@ func (c *Codec) advance(size int) bool {
 	return true
 }
 
-// enter begins a group. When reading it reports whether there is one.
+// enter begins to read a group, and reports whether there is one.
 func (c *Codec) enter(n Number) bool {
-	if !c.reading {
-		c.tag(n, protowire.StartGroupType)
-	} else if !c.seek(n, protowire.StartGroupType) {
+	if !c.seek(n, protowire.StartGroupType) {
 		return false
 	}
 	c.last = 0
@@ -147,17 +135,17 @@ func (c *Codec) enter(n Number) bool {
 
 func (c *Codec) leave(n Number) {
 	c.last = n
-	if c.reading {
-		_, size := protowire.ConsumeGroup(n, c.data)
-		c.advance(size)
-	} else {
-		c.tag(n, protowire.EndGroupType)
-	}
+	_, size := protowire.ConsumeGroup(n, c.data)
+	c.advance(size)
 }
 
 // Group is a nested record, whose fields are numbered from 1 again.
 func Group(c *Codec, n Number, fields func(*Codec)) {
-	if c.name(n); c.enter(n) {
+	if !c.reading {
+		c.putTag(n, protowire.StartGroupType)
+		fields(c)
+		c.putTag(n, protowire.EndGroupType)
+	} else if c.name(n); c.enter(n) {
 		fields(c)
 		c.leave(n)
 	}
@@ -179,30 +167,33 @@ func Remembered(c *Codec, memory *[]byte, fields func(*Codec)) {
 
 // Optional is a nested record that may be nil. fields is typically a method expression, such as (*party).fields.
 func Optional[T any](c *Codec, n Number, p **T, fields func(*T, *Codec)) {
-	c.name(n)
-	if !c.reading && *p == nil {
-		return
+	switch {
+	case c.reading:
+		if c.name(n); c.enter(n) {
+			*p = new(T)
+			fields(*p, c)
+			c.leave(n)
+		}
+	case *p != nil:
+		c.putTag(n, protowire.StartGroupType)
+		fields(*p, c)
+		c.putTag(n, protowire.EndGroupType)
 	}
-	if !c.enter(n) {
-		return
-	}
-	if c.reading {
-		*p = new(T)
-	}
-	fields(*p, c)
-	c.leave(n)
 }
 
 // List is a slice of nested records.
 func List[S ~[]T, T any](c *Codec, n Number, list *S, fields func(*T, *Codec)) {
+	if !c.reading {
+		for i := range *list {
+			c.putTag(n, protowire.StartGroupType)
+			fields(&(*list)[i], c)
+			c.putTag(n, protowire.EndGroupType)
+		}
+		return
+	}
 	c.name(n)
-	for i := 0; c.reading || i < len(*list); i++ {
-		if !c.enter(n) {
-			return
-		}
-		if c.reading {
-			*list = append((*list)[:i], *new(T))
-		}
+	for i := 0; c.enter(n); i++ {
+		*list = append((*list)[:i], *new(T))
 		fields(&(*list)[i], c)
 		c.leave(n)
 	}

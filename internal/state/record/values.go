@@ -22,19 +22,15 @@ func Int[T Integer](c *Codec, n Number, v *T) {
 }
 
 func intField[T Integer](c *Codec, n Number, v *T) {
-	if c.name(n); c.reading {
+	if c.reading {
 		readInt(c, n, v)
-	} else {
-		c.putInt(n, int64(*v))
+	} else if raw := protowire.EncodeZigZag(int64(*v)); !c.putSmall(n, protowire.VarintType, raw) {
+		c.putPair(n, protowire.VarintType, raw)
 	}
 }
 
-func (c *Codec) putInt(n Number, v int64) {
-	c.putPair(n, protowire.VarintType, protowire.EncodeZigZag(v))
-}
-
 func readInt[T Integer](c *Codec, n Number, v *T) {
-	if !c.seek(n, protowire.VarintType) {
+	if c.name(n); !c.seek(n, protowire.VarintType) {
 		return
 	}
 	raw, size := protowire.ConsumeVarint(c.data)
@@ -52,9 +48,15 @@ func Enum[T Integer](c *Codec, n Number, v *T, highest T) {
 }
 
 func enumField[T Integer](c *Codec, n Number, v *T, highest T) {
-	if c.name(n); !c.reading {
-		c.putInt(n, int64(*v))
-	} else if readInt(c, n, v); uint64(*v) > uint64(highest) {
+	if c.reading {
+		readEnum(c, n, v, highest)
+	} else if raw := protowire.EncodeZigZag(int64(*v)); !c.putSmall(n, protowire.VarintType, raw) {
+		c.putPair(n, protowire.VarintType, raw)
+	}
+}
+
+func readEnum[T Integer](c *Codec, n Number, v *T, highest T) {
+	if readInt(c, n, v); uint64(*v) > uint64(highest) {
 		c.Fail(fmt.Errorf("field %d has the unknown value %d", n, uint64(*v)))
 		*v = 0
 	}
@@ -68,13 +70,13 @@ func Bool(c *Codec, n Number, v *bool) {
 }
 
 func boolField(c *Codec, n Number, v *bool) {
-	if c.name(n); !c.reading {
-		c.putInt(n, 1)
-		return
+	if c.reading {
+		var number uint8
+		readInt(c, n, &number)
+		*v = number != 0
+	} else if raw := protowire.EncodeZigZag(1); !c.putSmall(n, protowire.VarintType, raw) {
+		c.putPair(n, protowire.VarintType, raw)
 	}
-	var number uint8
-	readInt(c, n, &number)
-	*v = number != 0
 }
 
 // Time is a time of day. A deadline is better stored as an Int, counted from the journal's epoch.
@@ -97,16 +99,6 @@ func (c *Codec) view(n Number) ([]byte, bool) {
 	return value, c.advance(size)
 }
 
-func (c *Codec) putText(n Number, text string) {
-	c.putPair(n, protowire.BytesType, uint64(len(text)))
-	c.data = append(c.data, text...)
-}
-
-func (c *Codec) putBytes(n Number, data []byte) {
-	c.putPair(n, protowire.BytesType, uint64(len(data)))
-	c.data = append(c.data, data...)
-}
-
 // Text is a string.
 func Text[T ~string](c *Codec, n Number, v *T) {
 	if *v != "" || c.reading {
@@ -115,31 +107,37 @@ func Text[T ~string](c *Codec, n Number, v *T) {
 }
 
 func textField[T ~string](c *Codec, n Number, v *T) {
-	if c.name(n); c.reading {
+	if c.reading {
+		c.name(n)
 		if value, ok := c.view(n); ok {
 			*v = T(value)
 		}
-	} else {
-		c.putText(n, string(*v))
+		return
 	}
+	if length := uint64(len(*v)); !c.putSmall(n, protowire.BytesType, length) {
+		c.putPair(n, protowire.BytesType, length)
+	}
+	c.data = append(c.data, *v...)
 }
 
 // Texts is a slice of strings.
 func Texts[T ~string](c *Codec, n Number, list *[]T) {
-	if c.name(n); c.reading {
-		for value, ok := c.view(n); ok; value, ok = c.view(n) {
-			*list = append(*list, T(value))
+	if !c.reading {
+		for i := range *list {
+			textField(c, n, &(*list)[i])
 		}
 		return
 	}
-	for _, text := range *list {
-		c.putText(n, string(text))
+	c.name(n)
+	for value, ok := c.view(n); ok; value, ok = c.view(n) {
+		*list = append(*list, T(value))
 	}
 }
 
 // Bytes is a slice of bytes. An empty one is read as nil.
 func Bytes[T ~[]byte](c *Codec, n Number, v *T) {
-	if c.name(n); c.reading {
+	if c.reading {
+		c.name(n)
 		if value, ok := c.view(n); ok {
 			*v = append(T(nil), value...)
 		}
@@ -201,7 +199,8 @@ func Prefix(c *Codec, n Number, v *netip.Prefix) {
 
 // address writes form, or returns what is stored.
 func (c *Codec) address(n Number, form []byte) (stored []byte, ok bool) {
-	if c.name(n); c.reading {
+	if c.reading {
+		c.name(n)
 		return c.view(n)
 	}
 	c.putBytes(n, form)
