@@ -28,7 +28,6 @@ const (
 type durableState struct {
 	actions          int // of the Machine so far: a step that acts has changed something
 	phase            phase
-	place            place
 	progress         progress
 	confirmedForks   int
 	goneForks        int
@@ -52,7 +51,7 @@ func (m *Machine) durableStateOf(c *call) (e durableState) {
 		return e
 	}
 	e = durableState{
-		actions: len(m.out.Actions), phase: c.phase, place: c.place, cancelled: c.cancelled,
+		actions: len(m.out.Actions), phase: c.phase, cancelled: c.cancelled,
 		inviteFailed: c.inviteFailed, failedCSeq: c.failedCSeq, lifetime: c.lifetime, heldPRACK: c.heldPRACK,
 		noLocationReason: c.noLocationReason, pcscfAnswered: c.own != nil && c.own.pcscfAnswered,
 		progress: progress{len(c.forks), c.responded, c.progressed},
@@ -75,17 +74,21 @@ func (m *Machine) scheduleIfChanged(c *call, before *durableState) {
 		after.progress = before.progress
 		m.postpone(c, wholeRecord)
 	}
-	prackPassed := before.heldPRACK == prackUnseen && after.heldPRACK == prackGone
-	if prackPassed || after.place != before.place {
+	if before.heldPRACK == prackUnseen && after.heldPRACK == prackGone {
+		after.heldPRACK = before.heldPRACK
 		m.mark(c, amendment)
-		if after.place = before.place; prackPassed {
-			after.heldPRACK = before.heldPRACK
-		}
 	}
 	if after != *before || c.expires.since(c.savedExpires) > expirySlack {
 		m.markChanged(c)
 	}
 	m.setTimer(c)
+}
+
+// markIfMoved follows what may have changed c.place. That is no part of durableState, since few steps touch it.
+func (m *Machine) markIfMoved(c *call, before *place) {
+	if c.place != *before {
+		m.mark(c, amendment)
+	}
 }
 
 // canForgetProgress holds for a caller, whose messages find their call without the callee's tag. The forks of a callee are

@@ -54,11 +54,12 @@ func hasPLMN(l radio.Location, p radio.PLMN) bool { return l.Cell.PLMN == p || l
 
 // hearUE reads the PANI of a message from the UE. The UE's first cell may show that an earlier report was misread.
 func (m *Machine) hearUE(c *call, msg *Message) {
-	p := &c.place
+	p, before := &c.place, c.place
 	if p.ueCell.plmn() == 0 && msg.UECell.Known() && p.location.Known() {
 		if meant := m.withMNCInOrder(c, p.location, keyOf(msg.UECell)); meant != p.location {
 			p.locate(meant)
 		}
 	}
 	p.hearUE(msg, c.phase >= answered)
+	m.markIfMoved(c, &before)
 }

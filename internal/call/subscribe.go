@@ -164,8 +164,9 @@ func (m *Machine) Reported(now Instant, r *policy.Report) {
 	if own || ofProbe {
 		m.checkAddress(c, r)
 	}
-	wanted, knewOfFallback := c.place.wantsLTECell(), c.place.fallbackReported
+	earlier := c.place
 	c.place.hearPCF(r, c.phase >= answered)
+	m.markIfMoved(c, &earlier)
 	// The failure of a probe or of our own session says nothing of another session, which the PCF may well accept.
 	anotherMayReport := own && c.pcscfAsked
 	if ofProbe {
@@ -178,8 +179,8 @@ func (m *Machine) Reported(now Instant, r *policy.Report) {
 		}
 	}
 	m.reconsider(c)
-	m.askAgain(c, r, knewOfFallback)
-	lteCellJustCame := wanted && c.place.hasLTECell()
+	m.askAgain(c, r, earlier.fallbackReported)
+	lteCellJustCame := earlier.wantsLTECell() && c.place.hasLTECell()
 	if lteCellJustCame && c.place.fellBack() && c.releaseReason != 0 && !c.outsideRollout {
 		m.note(c, Note{Kind: Saved, Elapsed: now.since(c.leftAt)})
 	}
