@@ -53,7 +53,7 @@ func (s *session) hasWork() bool {
 	return s.ended || s.isProbe || s.unanswered != nil || len(s.own.waiting) > 0
 }
 
-// sessionTerms is what a later AAR of the P-CSCF can change in a session's record.
+// sessionTerms is what a later AAR of the P-CSCF or a report can change in a session's record.
 type sessionTerms struct {
 	af            unique.Handle[sender]
 	expected      actions
@@ -168,6 +168,9 @@ func (a *Agent) restore(saved *state.Saved) {
 	s := &session{slot: saved.Slot}
 	if !saved.Read(func(c *record.Codec) { a.sessionFields(s, c) }) {
 		return
+	}
+	for _, mark := range saved.Notes() {
+		s.repeats(mark)
 	}
 	onlySTR := s.own != nil && s.own.onlySTR
 	if !onlySTR && !a.readmit(s) {

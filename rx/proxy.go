@@ -179,18 +179,20 @@ func (a *Agent) report(from *link, m diameter.Message, s *session, n *notice) (h
 		a.fault(faultUnknownSession)
 		return 0, true
 	}
-	var tell, repeat bool
+	var tell, repeat, onlyMark bool
 	n.report.Session, n.report.Kind = s.id, Aborted
-	now := a.now()
+	now, mark := a.now(), fingerprint(m, n)
 	a.locked(func() {
-		s.touched, repeat, isCall = now, s.repeats(m, n), !s.registration
+		terms := s.terms()
+		s.touched, repeat, isCall = now, s.repeats(mark), !s.registration
 		if m.Command() == diam.ReAuth {
 			n.report.Kind, hide = ReAuth, s.hidden()
 		}
 		if tell = s.reportable() && !repeat; !tell {
 			return
 		}
-		s.keepClass(m, s.holder)
+		newClass := s.keepClass(m, s.holder)
+		onlyMark = !newClass && s.terms() == terms
 		a.hearForProbe(s, from, m, &n.report)
 		if s.own != nil {
 			s.own.answering = true // the Handler may call Terminate, whose STR must not overtake our answer
@@ -201,7 +203,11 @@ func (a *Agent) report(from *link, m diameter.Message, s *session, n *notice) (h
 	}
 	if tell {
 		a.handler.Reported(n.report)
-		a.locked(func() { a.save(s) }) // only now, or a crash could make the report look like one that was heard
+		a.locked(func() { // only now, or a crash could make the report look like one that was heard
+			if !onlyMark || !a.journal.Note(&s.slot, mark) {
+				a.save(s)
+			}
+		})
 	}
 	return hide, isCall
 }

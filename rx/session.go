@@ -111,9 +111,9 @@ func (s *session) mayAskLocation() bool {
 // reportable reports whether the Handler should hear of the session.
 func (s *session) reportable() bool { return !s.registration && !s.ended }
 
-// repeats reports whether a request of the PCF has been seen before (RFC 6733 clause 3). The content counts too,
-// so that a PCF that reuses identifiers loses no report.
-func (s *session) repeats(m diameter.Message, n *notice) bool {
+// fingerprint tells a copy of a PCF's request (RFC 6733 clause 3). The content counts too, so that a PCF that reuses
+// identifiers loses no report. It is stored, so the same in each process, and never 0.
+func fingerprint(m diameter.Message, n *notice) uint32 {
 	at := n.report.Location
 	facts := make([]byte, 0, 64)
 	for _, fact := range [...]uint64{
@@ -122,7 +122,11 @@ func (s *session) repeats(m diameter.Message, n *notice) bool {
 	} {
 		facts = binary.BigEndian.AppendUint64(facts, fact)
 	}
-	mark := 1 | uint32(xxhash.Sum64(facts)) // stored, so the same in each process
+	return 1 | uint32(xxhash.Sum64(facts))
+}
+
+// repeats remembers a fingerprint, and reports whether it has been seen before.
+func (s *session) repeats(mark uint32) bool {
 	if slices.Contains(s.seen[:], mark) {
 		return true
 	}

@@ -125,6 +125,26 @@ func (j *Journal) Amend(slot *Slot, fields func(*record.Codec)) bool {
 	return true
 }
 
+// Note keeps one more word with a record until the next Put, at less cost still. The word is not 0, and has no checksum.
+// Note reports false if there is no record, or no room: a record has four words for its keys and its notes.
+func (j *Journal) Note(slot *Slot, word uint32) bool {
+	if !j.On() {
+		return false
+	}
+	j.mu.Lock()
+	defer j.unlock(debug.SetPanicOnFault(true))
+	at := j.placeIn(slot)
+	if at == 0 {
+		return false
+	}
+	notes := j.image.entry(at).notes()
+	free := slices.Index(notes, 0)
+	if free >= 0 {
+		notes[free] = word
+	}
+	return free >= 0
+}
+
 func (j *Journal) replace(slot *Slot, name label, data []byte, keys []uint32) {
 	old := j.placeIn(slot)
 	at, err := j.allocate(len(data))
@@ -140,6 +160,7 @@ func (j *Journal) replace(slot *Slot, name label, data []byte, keys []uint32) {
 	copy(j.bytesAt(at), data)
 	e, h := j.image.entry(at), j.image.header()
 	e.sum = xxhash.Sum64(data) ^ uint64(name)
+	e.keys = [maxKeys]uint32{}
 	copy(e.keys[:], keys)
 	h.replacing.store(uint64(at)<<32 | uint64(old))
 	e.label.store(uint64(name))

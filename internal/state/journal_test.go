@@ -6,6 +6,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -63,6 +64,63 @@ func TestTheNextProcessFindsTheLatestOfEachRecord(t *testing.T) {
 			t.Fatalf("%d of %d records came back, or with other contents: %+v", len(found), len(items), j.Stats())
 		}
 		items = found
+	}
+}
+
+func TestTheLatestAmendmentFollowsTheRecordUntilTheNextPut(t *testing.T) {
+	j, a := statetest.New(t), item{key: "a", text: "first"}
+	amendment := func(text *string) func(*record.Codec) {
+		return func(c *record.Codec) { record.Text(c, 3, text) }
+	}
+	amend := func(text string) bool { return j.Amend(&a.slot, amendment(&text)) }
+	restart := func() (amended string) {
+		j = j.Next(t)
+		saved := j.Wake(state.Call, "a")
+		a = item{slot: saved.Slot}
+		saved.Read(func(c *record.Codec) {
+			a.fields(c)
+			amendment(&amended)(c)
+		})
+		return amended
+	}
+	if amend("early") {
+		t.Fatal("no record was amended")
+	}
+	a.put(j)
+	done := amend(strings.Repeat("x", 500)) && amend("last")
+	if got := restart(); !done || got != "last" || a.text != "first" || j.Stats().Records != 1 {
+		t.Fatalf("got %q after %+v, %+v", got, a, j.Stats())
+	}
+	if amend("late") {
+		t.Fatal("a record of another process was amended, although its own amendment cannot be told from it")
+	}
+	a.put(j)
+	amend("outdated")
+	a.put(j)
+	if got := restart(); got != "" {
+		t.Errorf("%q outlived a Put", got)
+	}
+}
+
+func TestNotesFillTheRoomBesideTheKeysUntilTheNextPut(t *testing.T) {
+	j, a := statetest.New(t), item{key: "a"}
+	if j.Note(&a.slot, 1) {
+		t.Fatal("no record took a note")
+	}
+	a.put(j)
+	for word := uint32(1); word < 10 && j.Note(&a.slot, word); word++ {
+		continue
+	}
+	j = j.Next(t)
+	saved := j.Wake(state.Call, "a")
+	if got := saved.Notes(); !slices.Equal(got, []uint32{1, 2, 3}) {
+		t.Errorf("got %v", got)
+	}
+	a.slot = saved.Slot
+	a.put(j)
+	a.put(j) // which takes the first slot again
+	if got := j.Next(t).Wake(state.Call, "a").Notes(); len(got) > 0 {
+		t.Errorf("%v outlived a Put", got)
 	}
 }
 

@@ -42,8 +42,10 @@ type header struct {
 type entry struct {
 	label mark // zero while the slot is free; written last
 	sum   uint64
-	keys  [maxKeys]uint32
+	keys  [maxKeys]uint32 // as many as the label says, and then notes or zeros
 }
+
+func (e *entry) notes() []uint32 { return e.keys[min(label(e.label).keys(), maxKeys):] }
 
 // mark is a word that says what else in the image can be believed, so it must be written whole and in its turn.
 type mark uint64

@@ -108,6 +108,15 @@ type Saved struct {
 	Slot    Slot
 	journal *Journal
 	data    []byte
+	notes   [maxKeys]uint32
+}
+
+// Notes returns the words of Journal.Note, oldest first.
+func (s *Saved) Notes() []uint32 {
+	if end := slices.Index(s.notes[:], 0); end >= 0 {
+		return s.notes[:end]
+	}
+	return s.notes[:]
 }
 
 // Read fills in the values that fields names. If it cannot, the record is counted as damaged and dropped.
@@ -201,7 +210,9 @@ func (j *Journal) take(p place) *Saved {
 		j.release(p)
 		return nil
 	}
-	return &Saved{Slot{place: p, era: j.era}, j, data}
+	saved := &Saved{Slot: Slot{place: p, era: j.era}, journal: j, data: data}
+	copy(saved.notes[:], e.notes())
+	return saved
 }
 
 // Settle drops the records that nobody has taken, such as those of a kind that only a later release knows.
