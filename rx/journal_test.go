@@ -61,6 +61,37 @@ func TestCopyOfAReportIsNotHeardAfterACrash(t *testing.T) {
 	}
 }
 
+func TestCopyOfTheLatestReportIsNotHeardAfterACrashHoweverManyCameBefore(t *testing.T) {
+	for earlier := range 2 * len(session{}.seen) {
+		r := newRig(t)
+		r.keepJournal()
+		r.open("s", specificAction(4))
+		var latest frame
+		for range earlier + 1 {
+			latest = rar("s", action12, specificAction(4), lteCell)
+			r.down(latest)
+			next(t, r.reports)
+		}
+		r.crash()
+		r.down(latest.again())
+		none(t, r.reports)
+	}
+}
+
+func TestClassThatCameInAReportIsKeptOverACrash(t *testing.T) {
+	r := newRig(t, asClient)
+	r.keepJournal()
+	r.openOwn(r.pcf, ownID)
+	class := textAVP(25, "blade-7")
+	r.pcf.send(rar(ownID, action12, lteCell, class))
+	r.pcf.read(cmdRA)
+	r.crash()
+	r.agent.Terminate(ownID)
+	if str := r.pcf.read(cmdST); !str.has(class) {
+		t.Errorf("the STR lacks the Class: %x", str)
+	}
+}
+
 func TestWhatAnUpdateSubscribedToIsStillRelayedAfterACrash(t *testing.T) {
 	r := newRig(t)
 	r.keepJournal()

@@ -82,6 +82,60 @@ func TestAnsweredCallSleepsUntilItIsNamedAndKeepsItsCellAndMarker(t *testing.T) 
 	}
 }
 
+func TestACellThatIsReportedBetweenTwoCrashesIsKept(t *testing.T) {
+	n := newJournalled(t)
+	p := n.phone(1, 1).start()
+	n.crash()
+	p.locate(lteCell)
+	n.crash()
+	p.access = radio.LTE
+	p.wantStamp(p.caller(PRACK, 0), fellBack)
+}
+
+func TestACellThatWasReportedWithItsMNCOutOfOrderIsStillKnownAfterACrash(t *testing.T) {
+	meant, misread := mustCell("31041000070000ABC"), mustCell("31010400070000ABC")
+	n := newJournalled(t)
+	p := n.phone(1, 1).says(meant, radio.Location{})
+	p.aar()
+	p.invite()
+	p.locate(meant)
+	p.respond(200)
+	n.wait(time.Minute)
+	n.m.Take(&n.out)
+	p.locate(misread)
+	n.crash()
+	if got := p.says(meant, misread).caller(BYE, 0).Stamp.Location; got != meant {
+		t.Errorf("got %v", got)
+	}
+}
+
+func TestAnAmendmentKeepsWhatAnAAABroughtAndClearsWhatItEnded(t *testing.T) {
+	n := newJournalled(t, clientMode)
+	p := n.phone(1, 1).withSDP().ring()
+	n.m.Take(&n.out)
+	p.report(policy.Report{Kind: policy.Accepted, Lifetime: time.Minute})
+	p.locate(lteCell)
+	n.crash()
+	n.m.SetLinked(n.now, true)
+	n.wait(answerWait)
+	p.wantActions(Authorize, 0)
+	for range 2 {
+		n.wait(time.Minute / 2)
+		p.wantActions(Authorize, 1)
+		p.report(accepted)
+	}
+}
+
+func TestABearerThatWasLostBeforeACrashStillEndsItsCall(t *testing.T) {
+	n := newJournalled(t, clientMode)
+	p := n.phone(1, 1).withSDP().ring()
+	n.m.Take(&n.out)
+	p.report(policy.Report{Kind: policy.ReAuth, Bearer: policy.BearerLost})
+	n.crash()
+	n.wait(bearerGrace)
+	p.wantActions(HangUp, 1)
+}
+
 func TestHeldINVITEIsHeldAgainAndKeepsItsDeadline(t *testing.T) {
 	n := newJournalled(t)
 	located, late, early := n.phone(1, 1), n.phone(2, 1), n.phone(3, 1)

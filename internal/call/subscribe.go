@@ -149,6 +149,8 @@ func (m *Machine) Reported(now Instant, r *policy.Report) {
 	}
 	before := m.durableStateOf(c)
 	defer m.scheduleIfChanged(c, &before)
+	placeBefore := c.place
+	defer m.markIfMoved(c, &placeBefore)
 	report := *r
 	report.Location, r = m.withMNCInOrder(c, r.Location, c.place.ueCell), &report
 	own := c.own != nil && c.own.id == r.Session
@@ -164,9 +166,8 @@ func (m *Machine) Reported(now Instant, r *policy.Report) {
 	if own || ofProbe {
 		m.checkAddress(c, r)
 	}
-	earlier := c.place
+	wanted, knewOfFallback := c.place.wantsLTECell(), c.place.fallbackReported
 	c.place.hearPCF(r, c.phase >= answered)
-	m.markIfMoved(c, &earlier)
 	// The failure of a probe or of our own session says nothing of another session, which the PCF may well accept.
 	anotherMayReport := own && c.pcscfAsked
 	if ofProbe {
@@ -179,8 +180,8 @@ func (m *Machine) Reported(now Instant, r *policy.Report) {
 		}
 	}
 	m.reconsider(c)
-	m.askAgain(c, r, earlier.fallbackReported)
-	lteCellJustCame := earlier.wantsLTECell() && c.place.hasLTECell()
+	m.askAgain(c, r, knewOfFallback)
+	lteCellJustCame := wanted && c.place.hasLTECell()
 	if lteCellJustCame && c.place.fellBack() && c.releaseReason != 0 && !c.outsideRollout {
 		m.note(c, Note{Kind: Saved, Elapsed: now.since(c.leftAt)})
 	}

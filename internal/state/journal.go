@@ -102,25 +102,46 @@ func (j *Journal) Put(kind Kind, slot *Slot, fields func(*record.Codec)) {
 	if len(keys) > maxKeys {
 		keys = nil
 	}
-	slot.base = uint32(len(data))
-	j.replace(slot, newLabel(kind, len(keys), len(data)), data, keys)
+	old := j.placeIn(slot)
+	at, err := j.allocate(len(data))
+	if err != nil && old != 0 { // its own slot may do
+		j.release(old)
+		old = 0
+		at, err = j.allocate(len(data))
+	}
+	if *slot = (Slot{at, j.era, uint32(len(data))}); err != nil {
+		j.Fault(Full, err)
+		return
+	}
+	j.replace(old, at, newLabel(kind, len(keys), len(data)), data, keys)
 }
 
 // Amend is a cheaper Put for a small change. It keeps what the last Put wrote, with its keys, and lets fields follow that in
-// the place of any earlier amendment. Their numbers must be higher. It reports false if this process has Put no such record.
+// the place of any earlier amendment. Their numbers must be higher.
+//
+// It reports false, and changes nothing, if this process has Put no such record, if that is damaged, or if there is no room.
+// A Put may then still work.
 func (j *Journal) Amend(slot *Slot, fields func(*record.Codec)) bool {
 	if !j.On() || slot.base == 0 {
 		return false
 	}
 	j.mu.Lock()
 	defer j.unlock(debug.SetPanicOnFault(true))
-	at := j.placeIn(slot)
-	if at == 0 {
+	old := j.placeIn(slot)
+	if old == 0 {
 		return false
 	}
-	old := *j.image.entry(at)
-	data := j.codec.WriteAfter(j.bytesAt(at)[:slot.base], fields)
-	j.replace(slot, newLabel(label(old.label).kind(), label(old.label).keys(), len(data)), data, old.keys[:])
+	name, stored, intact := j.contents(old)
+	if !intact {
+		return false
+	}
+	data := j.codec.WriteAfter(stored[:slot.base], fields)
+	at, err := j.allocate(len(data))
+	if err != nil {
+		return false
+	}
+	slot.place = at
+	j.replace(old, at, newLabel(name.kind(), name.keys(), len(data)), data, j.image.entry(old).keys[:])
 	return true
 }
 
@@ -144,18 +165,16 @@ func (j *Journal) Note(slot *Slot, word uint32) bool {
 	return free >= 0
 }
 
-func (j *Journal) replace(slot *Slot, name label, data []byte, keys []uint32) {
-	old := j.placeIn(slot)
-	at, err := j.allocate(len(data))
-	if err != nil && old != 0 { // its own slot may do
-		j.release(old)
-		old = 0
-		at, err = j.allocate(len(data))
-	}
-	if slot.place, slot.era = at, j.era; err != nil {
-		j.Fault(Full, err)
-		return
-	}
+// contents returns a record inside the image, and whether it passes its checksum.
+func (j *Journal) contents(p place) (name label, data []byte, intact bool) {
+	e, room := j.image.entry(p), j.bytesAt(p)
+	name = label(e.label)
+	data = room[:min(name.length(), len(room))]
+	return name, data, xxhash.Sum64(data)^uint64(name) == e.sum
+}
+
+// replace writes a record to the free slot at, and frees old unless that is 0.
+func (j *Journal) replace(old, at place, name label, data []byte, keys []uint32) {
 	copy(j.bytesAt(at), data)
 	e, h := j.image.entry(at), j.image.header()
 	e.sum = xxhash.Sum64(data) ^ uint64(name)

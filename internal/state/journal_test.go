@@ -102,6 +102,32 @@ func TestTheLatestAmendmentFollowsTheRecordUntilTheNextPut(t *testing.T) {
 	}
 }
 
+func TestAnAmendmentThatFindsNoRoomOrADamagedRecordChangesNothing(t *testing.T) {
+	j, a := statetest.Open(t, nil, state.Options{MaxSize: 300 << 10}), item{key: "a", text: "precious"}
+	amend := func(text string) bool {
+		return j.Amend(&a.slot, func(c *record.Codec) { record.Text(c, 3, &text) })
+	}
+	a.put(j)
+	if amend(strings.Repeat("x", 1000)) || j.Stats().Records != 1 || !amend("short") {
+		t.Fatalf("a full journal: %+v", j.Stats())
+	}
+	contents, err := os.ReadFile(j.Path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	file, err := os.OpenFile(j.Path, os.O_WRONLY, 0)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer file.Close()
+	if _, err := file.WriteAt(bytes.ReplaceAll(contents, []byte("precious"), []byte("spurious")), 0); err != nil {
+		t.Fatal(err)
+	}
+	if amend("short") {
+		t.Error("damaged bytes got a new checksum")
+	}
+}
+
 func TestNotesFillTheRoomBesideTheKeysUntilTheNextPut(t *testing.T) {
 	j, a := statetest.New(t), item{key: "a"}
 	if j.Note(&a.slot, 1) {

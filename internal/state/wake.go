@@ -8,8 +8,6 @@ import (
 	"runtime/debug"
 	"slices"
 
-	"github.com/cespare/xxhash/v2"
-
 	"epsfb/internal/state/record"
 )
 
@@ -202,16 +200,14 @@ func (j *Journal) rouse(kind Kind, p place) *Saved {
 }
 
 func (j *Journal) take(p place) *Saved {
-	e, room := j.image.entry(p), j.bytesAt(p)
-	name := label(e.label)
-	data := bytes.Clone(room[:min(name.length(), len(room))])
-	if xxhash.Sum64(data)^uint64(name) != e.sum {
+	_, data, intact := j.contents(p)
+	if !intact {
 		j.Fault(Damaged, errRecord)
 		j.release(p)
 		return nil
 	}
-	saved := &Saved{Slot: Slot{place: p, era: j.era}, journal: j, data: data}
-	copy(saved.notes[:], e.notes())
+	saved := &Saved{Slot: Slot{place: p, era: j.era}, journal: j, data: bytes.Clone(data)}
+	copy(saved.notes[:], j.image.entry(p).notes())
 	return saved
 }
 

@@ -9,6 +9,7 @@
 // The bytes are the wire format of Protocol Buffers. A reader skips the fields that it does not know, and leaves alone
 // those that are absent, so releases can read each other's records while they keep three rules: a function names its
 // fields in rising order, a number never gets a new meaning, and neither does a value of an enumeration.
+// A new field that overrides an old one would mislead an earlier reader, and so needs a new state.Format.
 //
 // Writing allocates nothing once the buffer has grown. Reading copies, so a value never points into the record.
 package record
