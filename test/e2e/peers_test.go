@@ -111,17 +111,11 @@ func (p *rxPeer) expect(name string) *rxwire.Message {
 	}
 }
 
-// catchUp shows that the link is in use, and puts all that the sidecar has queued for this peer into the backlog.
-func (p *rxPeer) catchUp() {
+// expectNothing shows that the sidecar has queued nothing for this peer: the answer to a watchdog would come behind it.
+func (p *rxPeer) expectNothing() {
 	p.t.Helper()
 	p.Watchdog()
 	p.expect("DWA")
-}
-
-// expectNothing shows that the sidecar has queued nothing for this peer.
-func (p *rxPeer) expectNothing() {
-	p.t.Helper()
-	p.catchUp()
 	for _, m := range p.backlog {
 		p.t.Fatalf("the %s got an unexpected %s with actions %v on %s", p.name, m.Name(), m.Actions(), m.Session())
 	}

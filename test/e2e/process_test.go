@@ -91,6 +91,13 @@ func newProcess(t *testing.T, s setup) *process {
 
 func (p *process) start() {
 	p.t.Helper()
+	p.startOwingThePCF()
+	p.pcf.expectNothing() // the answer to its watchdog shows that the link is in use
+}
+
+// startOwingThePCF is start for a sidecar that has a request to send as soon as its link is up.
+func (p *process) startOwingThePCF() {
+	p.t.Helper()
 	var log bytes.Buffer
 	cmd, exited := exec.Command(p.program, "run", "--config", p.config), make(chan error, 1)
 	cmd.Stderr = &log
@@ -108,7 +115,6 @@ func (p *process) start() {
 	p.cmd, p.exited = cmd, exited
 	eventually(p.t, "the sidecar is ready", p.ready)
 	p.connect()
-	p.pcf.catchUp()
 }
 
 func (p *process) ready() bool {
@@ -131,12 +137,17 @@ func (p *process) crashAndRestart() {
 // crash kills the sidecar, runs meanwhile, and starts it again.
 func (p *process) crash(meanwhile func()) {
 	p.t.Helper()
+	p.kill()
+	meanwhile()
+	p.start()
+}
+
+func (p *process) kill() {
+	p.t.Helper()
 	p.signal(syscall.SIGKILL)
 	if err := receive(p.t, p.exited, "exit"); err == nil {
 		p.t.Fatal("the sidecar exited cleanly")
 	}
-	meanwhile()
-	p.start()
 }
 
 func TestSIGTERMReleasesHeldINVITEsFinishesThemAndDisconnects(t *testing.T) {
