@@ -30,8 +30,9 @@ func (c *SIP) Addresses() (all []SIPAddress) {
 // GivesUp lists those Addresses of an earlier configuration that this one lacks. It returns "" if there is none.
 func (c *SIP) GivesUp(former []SIPAddress) string {
 	var lost []string
+	kept := c.Addresses()
 	for _, address := range former {
-		if !slices.Contains(c.Addresses(), address) {
+		if !slices.Contains(kept, address) {
 			lost = append(lost, string(address))
 		}
 	}

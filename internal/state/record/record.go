@@ -55,12 +55,11 @@ func Read(data []byte, fields func(*Codec)) error {
 
 // Write returns the record that fields describes, and the hashes of its keys. Both are valid until the next Write.
 func (c *Codec) Write(fields func(*Codec)) (data []byte, keys []uint32) {
-	*c = Codec{data: c.data[:0], keys: c.keys[:0]}
-	fields(c)
-	return c.data, c.keys
+	data = c.WriteAfter(nil, fields)
+	return data, c.keys
 }
 
-// WriteAfter is Write for fields that follow those of start, and have no Key.
+// WriteAfter is Write for fields that follow those of start. It does not return their keys.
 func (c *Codec) WriteAfter(start []byte, fields func(*Codec)) []byte {
 	*c = Codec{data: append(c.data[:0], start...), keys: c.keys[:0]}
 	fields(c)
