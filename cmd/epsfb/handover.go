@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"runtime/debug"
 	"time"
 
 	"go.uber.org/zap"
@@ -76,7 +75,8 @@ func (s *service) serveRequest(running context.Context, request handover.Request
 	car.Detach(parcel)
 	s.requests.TurnAway()
 	s.log.Load().flush(logPatience)
-	err = parcel.Give(sidecar.MapFile, next.NewMap)
+	// If the exec closed the old map, messages would wait while its memory is freed.
+	err = errors.Join(parcel.Give(sidecar.MapFile, next.NewMap), parcel.Give("old map", next.OldMap))
 	if running.Err() != nil { // the next program would not know of the signal
 		err = errStopping
 	}
@@ -129,8 +129,7 @@ func (s *service) prepareOnce(running context.Context) (prepared, error) {
 		return prepared{}, err
 	}
 	err = car.Prepare(running)
-	// Messages wait while the exec frees this program's memory, and about half of that is garbage.
-	debug.FreeOSMemory()
+	handover.ReadyMemory(running)
 	patient, cancel := context.WithTimeout(running, reloadPatience)
 	defer cancel()
 	next := prepared{approval, car.HoldReloads(patient)}

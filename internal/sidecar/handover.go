@@ -98,6 +98,7 @@ func (s *Sidecar) Prepare(ctx context.Context) error {
 	if wasOff {
 		s.saveAll()
 	}
+	s.keeper.journal.ReadyToDetach()
 	return nil
 }
 

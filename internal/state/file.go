@@ -157,6 +157,19 @@ func (j *Journal) begin() {
 	j.on.Store(true)
 }
 
+// ReadyToDetach does most of the work of Detach ahead, in steps between which records are written: it takes the pages of
+// the file out of this process's page tables. They stay in the file, and come back when they are used.
+func (j *Journal) ReadyToDetach() {
+	const step = 1 << 20
+	for at, more := 0, true; more; at += step {
+		j.mu.Lock()
+		if more = at+step <= min(int(j.size.Load()), len(j.image)); more {
+			_ = unix.Madvise(j.image[at:at+step], unix.MADV_DONTNEED) // at worst Detach takes longer
+		}
+		j.mu.Unlock()
+	}
+}
+
 // Close turns the Journal off, and leaves the records in its file.
 func (j *Journal) Close() {
 	if file := j.Detach(); file != nil {

@@ -43,6 +43,21 @@ func wakeAll(j statetest.Journal) map[string]*item {
 	return items
 }
 
+func TestReadyingToDetachLosesNoRecord(t *testing.T) {
+	const records = 4000 // some megabytes
+	j, text := statetest.New(t), strings.Repeat("x", 1000)
+	for n := range records {
+		if (&item{key: strconv.Itoa(n), text: text}).put(j); n%1000 == 0 {
+			j.ReadyToDetach()
+		}
+	}
+	j.ReadyToDetach()
+	if found := wakeAll(j.Next(t)); len(found) != records || found["0"].text != text {
+		t.Errorf("%d records were found, want %d", len(found), records)
+	}
+	j.ReadyToDetach() // it is off now
+}
+
 func TestTheNextProcessFindsTheLatestOfEachRecord(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	j, items := statetest.New(t), map[string]*item{}

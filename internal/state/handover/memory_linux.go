@@ -1,0 +1,76 @@
+package handover
+
+import (
+	"context"
+	"os"
+	"runtime/debug"
+	"time"
+	"unsafe"
+
+	"github.com/prometheus/procfs"
+	"golang.org/x/sys/unix"
+)
+
+const (
+	smallPage = 4 << 10
+	hugePage  = 2 << 20
+	// leastInUse is how many small pages a huge page must replace. It bounds the growth of the memory to a seventh.
+	leastInUse = hugePage / smallPage * 7 / 8
+	// restsPerJoin makes each rest so many times as long as the join before it. A join stops the threads that need its
+	// page or a new one, so joins without rests would make a busy sidecar refuse calls.
+	restsPerJoin = 4
+	longestRest  = 100 * time.Millisecond
+	// joinPatience bounds the time that ReadyMemory adds to a handover.
+	joinPatience = 20 * time.Second
+)
+
+// ReadyMemory shortens the exec, which frees this program's memory one page at a time while messages wait. It joins the
+// pages into huge ones. Where Linux cannot, as before 6.1, it frees the garbage instead, which is up to half of them.
+func ReadyMemory(running context.Context) {
+	patient, cancel := context.WithTimeout(running, joinPatience)
+	defer cancel()
+	if joined, left := joinPages(patient); joined <= left && running.Err() == nil {
+		debug.FreeOSMemory()
+	}
+}
+
+// joinPages returns how much memory, in bytes, is now in huge pages and how much is not. No content changes.
+func joinPages(ctx context.Context) (joined, left int) {
+	self, err := procfs.Self()
+	if err != nil || os.Getpagesize() != smallPage { // with larger pages the exec is quick, and joining them is not
+		return 0, 0
+	}
+	mappings, err := self.ProcMaps()
+	if err != nil {
+		return 0, 0
+	}
+	for _, m := range mappings {
+		if m.Inode != 0 || !m.Perms.Private || !m.Perms.Write {
+			continue
+		}
+		for at := (m.StartAddr + hugePage - 1) &^ (hugePage - 1); at+hugePage <= m.EndAddr; at += hugePage {
+			if pages := pagesInUse(at); pages >= leastInUse && ctx.Err() == nil && join(at) {
+				joined += hugePage
+			} else {
+				left += pages * smallPage
+			}
+		}
+	}
+	return joined, left
+}
+
+func pagesInUse(at uintptr) (count int) {
+	var resident [hugePage / smallPage]byte
+	_, _, _ = unix.Syscall(unix.SYS_MINCORE, at, hugePage, uintptr(unsafe.Pointer(&resident))) //nolint:gosec // on an error it stays empty
+	for _, page := range resident {
+		count += int(page & 1)
+	}
+	return count
+}
+
+func join(at uintptr) bool {
+	began := time.Now()
+	_, _, errno := unix.Syscall(unix.SYS_MADVISE, at, hugePage, unix.MADV_COLLAPSE)
+	time.Sleep(min(restsPerJoin*time.Since(began), longestRest))
+	return errno == 0
+}

@@ -1,0 +1,11 @@
+//go:build !linux
+
+package handover
+
+import (
+	"context"
+	"runtime/debug"
+)
+
+// ReadyMemory frees the garbage, which the exec would otherwise free while messages wait.
+func ReadyMemory(context.Context) { debug.FreeOSMemory() }
