@@ -6,6 +6,7 @@ import (
 	"os"
 
 	"epsfb/internal/ops/cli"
+	_ "epsfb/internal/wire/rxonly" // for a quick start
 )
 
 const (

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"regexp"
 	"time"
+	"unicode/utf8"
 
 	"epsfb/internal/dialplan"
 	"epsfb/internal/enum"
@@ -115,11 +116,12 @@ func dnsServer(s string) (netip.AddrPort, error) {
 	return server, nil
 }
 
-var shortNames = regexp.MustCompile(`^[\pL\pN_.-]{1,64}$`)
+// shortNames leaves out the length, which with these classes would add milliseconds to each start.
+var shortNames = regexp.MustCompile(`^[\pL\pN_.-]+$`)
 
 // shortName is a name that can stand in a key=value line.
 func shortName(s string) (string, error) {
-	if !shortNames.MatchString(s) {
+	if !shortNames.MatchString(s) || utf8.RuneCountInString(s) > 64 {
 		return "", fmt.Errorf("%q is not a name of up to 64 letters, digits, hyphens, dots and underscores", s)
 	}
 	return s, nil

@@ -17,6 +17,7 @@ func TestBadDialPlanIsRefusedWithItsLine(t *testing.T) {
 		"rules:\n    - match: +86":                           `write \+ and \* for those keys`,
 		"rules:\n    - match: ^+86":                          `write \+ and \* for those keys`,
 		"rules:\n    - match: 95XXX":                         `16: dialplan.rules[0].match: "95XXX" looks for 'X'`,
+		rule + "name: " + strings.Repeat("区", 65):            `is not a name of up to 64`,
 		rule + "name: a b":                                   `17: dialplan.rules[0].name: "a b" is not a name`,
 		rule + "number: 86{0}":                               `17: dialplan.rules[0].number: "86{0}" is not a global number`,
 		rule + "number: +86{city}":                           `17: dialplan.rules[0].number: cannot read "{city}"`,
