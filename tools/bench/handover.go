@@ -122,11 +122,18 @@ func (b *bed) crashWithBadMap() (time.Duration, error) {
 	return first.Sub(began), err
 }
 
+// awaitCalls waits until all is restored. The two are awaited in turn, since together they can take longer than Await waits.
 func (b *bed) awaitCalls() error {
-	return b.processes[0].Await(fmt.Sprint(b.placed, " calls and Rx sessions"), func() bool {
-		values, err := lab.Metrics("epsfb_calls_active", "epsfb_rx_sessions_active")
-		return err == nil && values[0] == float64(b.placed) && values[1] == float64(b.placed)
-	})
+	for _, metric := range []string{"epsfb_calls_active", "epsfb_rx_sessions_active"} {
+		err := b.processes[0].Await(fmt.Sprint(metric, " to be ", b.placed), func() bool {
+			values, err := lab.Metrics(metric)
+			return err == nil && values[0] == float64(b.placed)
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // writeMap writes the simulator's map, and so many more cells of another network.
