@@ -9,13 +9,21 @@ const (
 	beatPeriod  = time.Second
 	mendPeriod  = 2 * time.Second
 	touchPeriod = time.Hour
+	// After a handover the chores rest so many times as long as its pause, while the messages that have waited are worked off.
+	catchUpPerPause = 5
+	longestCatchUp  = time.Second
 )
 
 // startChores begins the work on stored state that no message waits for.
 func (s *Sidecar) startChores() {
 	ctx, cancel := context.WithCancel(context.Background())
 	s.endChores = cancel
+	catchUp := min(catchUpPerPause*s.history.pause(), longestCatchUp)
 	s.chores.Go(func() {
+		pause(ctx, catchUp)
+		if s.cells.handedOver { // even if ctx has ended, since a stop must leave this map as the last good one
+			s.cells.save()
+		}
 		if !s.wakeAll(ctx) {
 			return
 		}

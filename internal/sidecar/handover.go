@@ -40,6 +40,14 @@ func (h *history) fields(c *record.Codec) {
 	record.Texts(c, 7, &h.sipAddresses) // 6 is taken
 }
 
+// pause is how long no message was read before this sidecar resumed, or 0 after an ordinary start.
+func (h *history) pause() time.Duration {
+	if h.pausedAt.IsZero() {
+		return 0
+	}
+	return h.resumedAt.Sub(h.pausedAt)
+}
+
 func (h *history) noteAddresses(sip config.SIP) {
 	h.formerSIP, h.sipAddresses = sip.GivesUp(h.sipAddresses), sip.Addresses()
 }
@@ -134,7 +142,7 @@ func (s *Sidecar) Detach(parcel *state.Parcel) {
 func (s *Sidecar) HandoverDone() time.Duration {
 	s.history.mu.Lock()
 	defer s.history.mu.Unlock()
-	pause := s.history.resumedAt.Sub(s.history.pausedAt)
+	pause := s.history.pause()
 	s.history.Done++
 	s.history.LastPauseSeconds = pause.Seconds()
 	return pause
