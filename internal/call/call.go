@@ -80,6 +80,7 @@ type call struct {
 	changed      extent     // since that record was written
 	postponed    extent     // the same, in a way that can wait
 	savedExpires Instant    // the deadline in that record
+	savedHeld    bool       // the INVITE is held in that record, before any amendment
 	inherited    bool       // from an earlier process
 	// awaitedCopy is the INVITE or PRACK that an earlier process held or had just sent, until it is seen again.
 	awaitedCopy Method

@@ -37,7 +37,6 @@ type durableState struct {
 	lifetime         time.Duration
 	heldPRACK        prackState
 	noLocationReason Reason
-	pcscfAnswered    bool
 }
 
 // progress is what a provisional response changes.
@@ -53,8 +52,8 @@ func (m *Machine) durableStateOf(c *call) (e durableState) {
 	e = durableState{
 		actions: len(m.out.Actions), phase: c.phase, cancelled: c.cancelled,
 		inviteFailed: c.inviteFailed, failedCSeq: c.failedCSeq, lifetime: c.lifetime, heldPRACK: c.heldPRACK,
-		noLocationReason: c.noLocationReason, pcscfAnswered: c.own != nil && c.own.pcscfAnswered,
-		progress: progress{len(c.forks), c.responded, c.progressed},
+		noLocationReason: c.noLocationReason,
+		progress:         progress{len(c.forks), c.responded, c.progressed},
 	}
 	for _, f := range c.forks {
 		if f.confirmed {
@@ -82,6 +81,16 @@ func (m *Machine) scheduleIfChanged(c *call, before *durableState) {
 		m.markChanged(c)
 	}
 	m.setTimer(c)
+}
+
+// scheduleAfterReport is scheduleIfChanged for a report, which most often does no more than release the INVITE.
+func (m *Machine) scheduleAfterReport(c *call, before *durableState) {
+	onlyReleased := before.phase == held && c.phase == proceeding && len(m.out.Actions) == before.actions+1
+	if onlyReleased {
+		before.phase, before.actions, c.savedExpires = proceeding, before.actions+1, c.expires
+		m.mark(c, amendment)
+	}
+	m.scheduleIfChanged(c, before)
 }
 
 // markIfMoved follows what may have changed c.place. That is no part of durableState, since few steps touch it.
@@ -167,7 +176,7 @@ func (m *Machine) update(c *call) {
 }
 
 func (m *Machine) save(c *call) {
-	c.changed, c.postponed, c.savedExpires = nothing, nothing, c.expires
+	c.changed, c.postponed, c.savedExpires, c.savedHeld = nothing, nothing, c.expires, c.phase == held
 	m.journal.Put(state.Call, &c.slot, c.fields)
 }
 

@@ -205,8 +205,9 @@ func (m *Machine) askAgain(c *call, r *policy.Report, knewOfFallback bool) {
 	if c.own == nil || m.untouched(c) {
 		return
 	}
-	if r.Location.Known() && slices.Contains(c.sessions, r.Session) {
+	if r.Location.Known() && slices.Contains(c.sessions, r.Session) && !c.own.pcscfAnswered {
 		c.own.pcscfAnswered = true
+		m.markChanged(c)
 	}
 	news := r.Location.Known()
 	if !knewOfFallback {

@@ -42,7 +42,7 @@ func (c *call) fields(codec *record.Codec) {
 // amendment follows the other fields of a call, and overrides some. Its number must stay the highest.
 func (c *call) amendment(codec *record.Codec) { record.Group(codec, 15, c.amendmentFields) }
 
-// amendmentFields are all that a location, a PRACK and an accepted AAR usually change.
+// amendmentFields are all that a location, a release, a PRACK and an accepted AAR usually change.
 func (c *call) amendmentFields(codec *record.Codec) {
 	if codec.Reading() { // since a zero value is not stored
 		c.place, c.heldPRACK, c.carrier, c.newsNoted, c.authorizeAt = place{}, prackUnseen, NoCarrier, 0, 0
@@ -52,15 +52,29 @@ func (c *call) amendmentFields(codec *record.Codec) {
 	record.Enum(codec, 3, &c.carrier, ByOtherRequest)
 	record.Int(codec, 4, &c.newsNoted)
 	record.Int(codec, 5, &c.authorizeAt)
-	if c.own == nil {
-		return
+	if c.own != nil {
+		if codec.Reading() {
+			c.own.awaitsAnswer, c.own.losses, c.own.lifetime = false, 0, 0
+		}
+		record.Bool(codec, 6, &c.own.awaitsAnswer)
+		record.Enum(codec, 7, &c.own.losses, maxDoublings)
+		record.Int(codec, 8, &c.own.lifetime)
 	}
+	if codec.Reading() || c.savedHeld && c.phase == proceeding {
+		record.Group(codec, 9, c.releaseFields)
+	}
+}
+
+// releaseFields amend the record of a call whose INVITE was held.
+func (c *call) releaseFields(codec *record.Codec) {
 	if codec.Reading() {
-		c.own.awaitsAnswer, c.own.losses, c.own.lifetime = false, 0, 0
+		c.phase, c.holdUntil = proceeding, 0
 	}
-	record.Bool(codec, 6, &c.own.awaitsAnswer)
-	record.Enum(codec, 7, &c.own.losses, maxDoublings)
-	record.Int(codec, 8, &c.own.lifetime)
+	locationFields(codec, 1, &c.inviteLocation)
+	record.Bool(codec, 3, &c.inviteFellBack)
+	record.Enum(codec, 4, &c.releaseReason, ReasonCount-1)
+	record.Int(codec, 5, &c.leftAt)
+	record.Int(codec, 6, &c.expires)
 }
 
 // maySleep reports whether the next process can do without the call until a message names it.

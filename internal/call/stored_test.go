@@ -42,7 +42,7 @@ func wantJournalUpToDate(t testing.TB, m *Machine, written map[ID]storedCall) {
 			own := *want.own
 			own.media, want.own = got.own.media, &own
 		}
-		want.newsNoted, want.carrier, want.rangAt, want.savedExpires = got.newsNoted, got.carrier, got.rangAt, 0
+		want.newsNoted, want.carrier, want.rangAt, want.savedExpires, want.savedHeld = got.newsNoted, got.carrier, got.rangAt, 0, false
 		if want.expires.since(got.expires) <= expirySlack {
 			want.expires = got.expires
 		}

@@ -148,7 +148,7 @@ func (m *Machine) Reported(now Instant, r *policy.Report) {
 		return
 	}
 	before := m.durableStateOf(c)
-	defer m.scheduleIfChanged(c, &before)
+	defer m.scheduleAfterReport(c, &before)
 	placeBefore := c.place
 	defer m.markIfMoved(c, &placeBefore)
 	report := *r

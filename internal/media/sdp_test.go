@@ -208,7 +208,13 @@ func TestRememberedBytesReadAsTheNegotiationStands(t *testing.T) {
 		random := rand.New(rand.NewPCG(seed, 4))
 		var n Negotiation
 		msg := Message{FromUE: true, CSeq: 1, SDP: bodies[random.IntN(4)]}
-		for range 20 {
+		for step := range 20 {
+			switch { // some calls take the usual course, since bytes are remembered only from an answer on
+			case step == 1 && seed%2 == 0:
+				msg = Message{Method: Invite, Status: 183, CSeq: 1, Dialog: "b", SDP: bodies[3+random.IntN(3)]}
+			case step == 2 && seed%8 == 0:
+				msg = Message{Method: Invite, Status: 200, CSeq: 1, Dialog: "b"}
+			}
 			if n.Observe(msg); n.confirmed && len(n.stored) > 0 {
 				confirmedFromMemory++
 			}

@@ -13,7 +13,11 @@ var errStored = errors.New("an offer or answer is missing or too long")
 // Fields writes or reads a Negotiation. Exchanges share descriptions, so each is stored once, in a list that they refer to
 // by place. Only an offer that awaits its answer keeps its Codec-Data, which is most of the text: the PCF has the rest.
 func (n *Negotiation) Fields(c *record.Codec) {
-	record.Remembered(c, &n.stored, n.fields)
+	if n.latest.answer == nil && !n.confirmed { // its next record is nearly always that of the answer
+		n.fields(c)
+	} else {
+		record.Remembered(c, &n.stored, n.fields)
+	}
 	confirmed := n.confirmed // the remembered bytes may be from before that
 	if record.Bool(c, 7, &confirmed); confirmed {
 		n.confirm()

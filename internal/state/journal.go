@@ -9,8 +9,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/cespare/xxhash/v2"
-
 	"epsfb/internal/state/record"
 )
 
@@ -54,9 +52,9 @@ type Options struct {
 
 // Slot is where a record lies. Its owner keeps it beside what the record describes. The zero value is no record.
 type Slot struct {
-	place place
-	era   uint32
-	base  uint32 // the length of what Put wrote, before any amendment; zero if that was in another process
+	place   place
+	era     uint32
+	written bool // by this process
 }
 
 // New returns a Journal that is off.
@@ -103,81 +101,40 @@ func (j *Journal) Put(kind Kind, slot *Slot, fields func(*record.Codec)) {
 		keys = nil
 	}
 	old := j.placeIn(slot)
-	at, err := j.allocate(len(data))
+	wanted := len(data)
+	if kind == Call && len(keys) == 0 {
+		wanted += amendmentRoom
+	}
+	at, err := j.allocate(wanted)
+	if err != nil && wanted > len(data) {
+		at, err = j.allocate(len(data))
+	}
 	if err != nil && old != 0 { // its own slot may do
 		j.release(old)
 		old = 0
 		at, err = j.allocate(len(data))
 	}
-	if *slot = (Slot{at, j.era, uint32(len(data))}); err != nil {
+	if *slot = (Slot{at, j.era, true}); err != nil {
 		j.Fault(Full, err)
 		return
 	}
 	j.replace(old, at, newLabel(kind, len(keys), len(data)), data, keys)
 }
 
-// Amend is a cheaper Put for a small change. It keeps what the last Put wrote, with its keys, and lets fields follow that in
-// the place of any earlier amendment. Their numbers must be higher.
-//
-// It reports false, and changes nothing, if this process has Put no such record, if that is damaged, or if there is no room.
-// A Put may then still work.
-func (j *Journal) Amend(slot *Slot, fields func(*record.Codec)) bool {
-	if !j.On() || slot.base == 0 {
-		return false
-	}
-	j.mu.Lock()
-	defer j.unlock(debug.SetPanicOnFault(true))
-	old := j.placeIn(slot)
-	if old == 0 {
-		return false
-	}
-	name, stored, intact := j.contents(old)
-	if !intact {
-		return false
-	}
-	data := j.codec.WriteAfter(stored[:slot.base], fields)
-	at, err := j.allocate(len(data))
-	if err != nil {
-		return false
-	}
-	slot.place = at
-	j.replace(old, at, newLabel(name.kind(), name.keys(), len(data)), data, j.image.entry(old).keys[:])
-	return true
-}
-
-// Note keeps one more word with a record until the next Put, at less cost still. The word is not 0, and has no checksum.
-// Note reports false if there is no record, or no room: a record has four words for its keys and its notes.
-func (j *Journal) Note(slot *Slot, word uint32) bool {
-	if !j.On() {
-		return false
-	}
-	j.mu.Lock()
-	defer j.unlock(debug.SetPanicOnFault(true))
-	at := j.placeIn(slot)
-	if at == 0 {
-		return false
-	}
-	notes := j.image.entry(at).notes()
-	free := slices.Index(notes, 0)
-	if free >= 0 {
-		notes[free] = word
-	}
-	return free >= 0
-}
-
-// contents returns a record inside the image, and whether it passes its checksum.
-func (j *Journal) contents(p place) (name label, data []byte, intact bool) {
+// contents returns a copy of a record with its amendment, and whether they pass their checksums.
+func (j *Journal) contents(p place) (data []byte, intact bool) {
 	e, room := j.image.entry(p), j.bytesAt(p)
-	name = label(e.label)
+	name := label(e.label)
 	data = room[:min(name.length(), len(room))]
-	return name, data, xxhash.Sum64(data)^uint64(name) == e.sum
+	amendment, intact := amendmentIn(room[len(data):], name)
+	return slices.Concat(data, amendment), intact && checksum(name.unamended(), data) == e.sum
 }
 
 // replace writes a record to the free slot at, and frees old unless that is 0.
 func (j *Journal) replace(old, at place, name label, data []byte, keys []uint32) {
 	copy(j.bytesAt(at), data)
 	e, h := j.image.entry(at), j.image.header()
-	e.sum = xxhash.Sum64(data) ^ uint64(name)
+	e.sum = checksum(name, data)
 	e.keys = [maxKeys]uint32{}
 	copy(e.keys[:], keys)
 	h.replacing.store(uint64(at)<<32 | uint64(old))

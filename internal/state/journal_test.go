@@ -82,67 +82,6 @@ func TestTheNextProcessFindsTheLatestOfEachRecord(t *testing.T) {
 	}
 }
 
-func TestTheLatestAmendmentFollowsTheRecordUntilTheNextPut(t *testing.T) {
-	j, a := statetest.New(t), item{key: "a", text: "first"}
-	amendment := func(text *string) func(*record.Codec) {
-		return func(c *record.Codec) { record.Text(c, 3, text) }
-	}
-	amend := func(text string) bool { return j.Amend(&a.slot, amendment(&text)) }
-	restart := func() (amended string) {
-		j = j.Next(t)
-		saved := j.Wake(state.Call, "a")
-		a = item{slot: saved.Slot}
-		saved.Read(func(c *record.Codec) {
-			a.fields(c)
-			amendment(&amended)(c)
-		})
-		return amended
-	}
-	if amend("early") {
-		t.Fatal("no record was amended")
-	}
-	a.put(j)
-	done := amend(strings.Repeat("x", 500)) && amend("last")
-	if got := restart(); !done || got != "last" || a.text != "first" || j.Stats().Records != 1 {
-		t.Fatalf("got %q after %+v, %+v", got, a, j.Stats())
-	}
-	if amend("late") {
-		t.Fatal("a record of another process was amended, although its own amendment cannot be told from it")
-	}
-	a.put(j)
-	amend("outdated")
-	a.put(j)
-	if got := restart(); got != "" {
-		t.Errorf("%q outlived a Put", got)
-	}
-}
-
-func TestAnAmendmentThatFindsNoRoomOrADamagedRecordChangesNothing(t *testing.T) {
-	j, a := statetest.Open(t, nil, state.Options{MaxSize: 300 << 10}), item{key: "a", text: "precious"}
-	amend := func(text string) bool {
-		return j.Amend(&a.slot, func(c *record.Codec) { record.Text(c, 3, &text) })
-	}
-	a.put(j)
-	if amend(strings.Repeat("x", 1000)) || j.Stats().Records != 1 || !amend("short") {
-		t.Fatalf("a full journal: %+v", j.Stats())
-	}
-	contents, err := os.ReadFile(j.Path)
-	if err != nil {
-		t.Fatal(err)
-	}
-	file, err := os.OpenFile(j.Path, os.O_WRONLY, 0)
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer file.Close()
-	if _, err := file.WriteAt(bytes.ReplaceAll(contents, []byte("precious"), []byte("spurious")), 0); err != nil {
-		t.Fatal(err)
-	}
-	if amend("short") {
-		t.Error("damaged bytes got a new checksum")
-	}
-}
-
 func TestNotesFillTheRoomBesideTheKeysUntilTheNextPut(t *testing.T) {
 	j, a := statetest.New(t), item{key: "a"}
 	if j.Note(&a.slot, 1) {

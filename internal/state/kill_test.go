@@ -28,6 +28,9 @@ func rewriteForEver(t *testing.T, path string, items []item) {
 		for i := range items {
 			items[i].key, items[i].text = strconv.Itoa(i), strings.Repeat("x", (round+i)%200)
 			items[i].put(j)
+			for n := range 3 {
+				items[i].amend(j, strings.Repeat("y", (round+n)%20))
+			}
 		}
 		if round == 0 {
 			fmt.Println("all are written")

@@ -56,8 +56,11 @@ type mark uint64
 //go:noinline
 func (m *mark) store(v uint64) { *m = mark(v) }
 
-// label holds a record's kind, its number of keys and its length.
+// label holds a record's kind, its number of keys and its length. Its top 24 bits say where the record's amendment starts and
+// ends, counted from the end of the record. An amendment ends with a checksum of its own.
 type label uint64
+
+const maxAmendmentEnd = 1<<12 - 1
 
 func newLabel(kind Kind, keys, length int) label {
 	return label(kind) | label(keys)<<8 | label(length)<<16
@@ -65,7 +68,14 @@ func newLabel(kind Kind, keys, length int) label {
 
 func (l label) kind() Kind  { return Kind(l) }
 func (l label) keys() int   { return int(uint8(l >> 8)) }
-func (l label) length() int { return int(l >> 16) }
+func (l label) length() int { return int(l.unamended() >> 16) }
+
+func (l label) unamended() label            { return l & (1<<40 - 1) }
+func (l label) amendment() (start, end int) { return int(l >> 40 & maxAmendmentEnd), int(l >> 52) }
+
+func (l label) withAmendment(start, end int) label {
+	return l.unamended() | label(start)<<40 | label(end)<<52
+}
 
 // place names a slot by its chunk, counted from 1, and its index there. Zero is none.
 type place uint32

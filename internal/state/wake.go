@@ -1,7 +1,6 @@
 package state
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"math/bits"
@@ -200,13 +199,13 @@ func (j *Journal) rouse(kind Kind, p place) *Saved {
 }
 
 func (j *Journal) take(p place) *Saved {
-	_, data, intact := j.contents(p)
+	data, intact := j.contents(p)
 	if !intact {
 		j.Fault(Damaged, errRecord)
 		j.release(p)
 		return nil
 	}
-	saved := &Saved{Slot: Slot{place: p, era: j.era}, journal: j, data: bytes.Clone(data)}
+	saved := &Saved{Slot: Slot{place: p, era: j.era}, journal: j, data: data}
 	copy(saved.notes[:], j.image.entry(p).notes())
 	return saved
 }

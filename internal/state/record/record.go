@@ -55,15 +55,9 @@ func Read(data []byte, fields func(*Codec)) error {
 
 // Write returns the record that fields describes, and the hashes of its keys. Both are valid until the next Write.
 func (c *Codec) Write(fields func(*Codec)) (data []byte, keys []uint32) {
-	data = c.WriteAfter(nil, fields)
-	return data, c.keys
-}
-
-// WriteAfter is Write for fields that follow those of start. It does not return their keys.
-func (c *Codec) WriteAfter(start []byte, fields func(*Codec)) []byte {
-	*c = Codec{data: append(c.data[:0], start...), keys: c.keys[:0]}
+	*c = Codec{data: c.data[:0], keys: c.keys[:0]}
 	fields(c)
-	return c.data
+	return c.data, c.keys
 }
 
 // Reading reports whether values are being filled in, for a field that is stored in another form than it is kept in.
