@@ -2,16 +2,19 @@ package handover
 
 import (
 	"context"
+	"encoding/binary"
 	"os"
 	"runtime/debug"
+	"slices"
 	"time"
-	"unsafe"
 
 	"github.com/prometheus/procfs"
 	"golang.org/x/sys/unix"
 )
 
 const (
+	pagemapPath = "/proc/self/pagemap"
+
 	smallPage = 4 << 10
 	hugePage  = 2 << 20
 	// leastInUse is how many small pages a huge page must replace. It bounds the growth of the memory to a seventh.
@@ -44,12 +47,17 @@ func joinPages(ctx context.Context) (joined, left int) {
 	if err != nil {
 		return 0, 0
 	}
+	pagemap, err := os.Open(pagemapPath)
+	if err != nil {
+		return 0, 0
+	}
+	defer pagemap.Close()
 	for _, m := range mappings {
 		if m.Inode != 0 || !m.Perms.Private || !m.Perms.Write {
 			continue
 		}
 		for at := (m.StartAddr + hugePage - 1) &^ (hugePage - 1); at+hugePage <= m.EndAddr; at += hugePage {
-			if pages := pagesInUse(at); pages >= leastInUse && ctx.Err() == nil && join(at) {
+			if pages := pagesInUse(pagemap, at); pages >= leastInUse && ctx.Err() == nil && join(at) {
 				joined += hugePage
 			} else {
 				left += pages * smallPage
@@ -59,11 +67,13 @@ func joinPages(ctx context.Context) (joined, left int) {
 	return joined, left
 }
 
-func pagesInUse(at uintptr) (count int) {
-	var resident [hugePage / smallPage]byte
-	_, _, _ = unix.Syscall(unix.SYS_MINCORE, at, hugePage, uintptr(unsafe.Pointer(&resident))) //nolint:gosec // on an error it stays empty
-	for _, page := range resident {
-		count += int(page & 1)
+// pagesInUse counts the small pages in the room of a huge one. It does not ask mincore, which systemd's filter forbids.
+func pagesInUse(pagemap *os.File, at uintptr) (count int) {
+	const entrySize, present = 8, 63 // see proc_pid_pagemap(5)
+	var entries [hugePage / smallPage * entrySize]byte
+	n, _ := pagemap.ReadAt(entries[:], int64(at/smallPage*entrySize)) // what cannot be read is not joined
+	for entry := range slices.Chunk(entries[:n-n%entrySize], entrySize) {
+		count += int(binary.NativeEndian.Uint64(entry) >> present)
 	}
 	return count
 }

@@ -3,11 +3,22 @@ package handover
 import (
 	"bytes"
 	"context"
+	"os"
 	"testing"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
+
+func inUseAt(t *testing.T, at uintptr) int {
+	t.Helper()
+	pagemap, err := os.Open(pagemapPath)
+	if err != nil {
+		t.Skip(err)
+	}
+	defer pagemap.Close()
+	return pagesInUse(pagemap, at)
+}
 
 // freshPages returns the room of one huge page, of which so many small ones are in use, and its address.
 func freshPages(t *testing.T, inUse int) ([]byte, uintptr) {
@@ -22,7 +33,7 @@ func freshPages(t *testing.T, inUse int) ([]byte, uintptr) {
 	for page := range inUse {
 		room[page*smallPage] = byte(page)
 	}
-	if pagesInUse(at) != inUse {
+	if inUseAt(t, at) > inUse {
 		t.Skip("this host gives larger pages unasked")
 	}
 	return room, at
@@ -43,7 +54,7 @@ func TestOnlyMemoryThatIsNearlyAllInUseIsJoined(t *testing.T) {
 		t.Errorf("after a stop, %d bytes were joined and %d left", joined, left)
 	}
 	ReadyMemory(t.Context())
-	if got := [...]int{pagesInUse(denseAt), pagesInUse(sparseAt)}; got != [...]int{hugePage / smallPage, leastInUse - 1} {
+	if got := [...]int{inUseAt(t, denseAt), inUseAt(t, sparseAt)}; got != [...]int{hugePage / smallPage, leastInUse - 1} {
 		t.Errorf("%v pages are in use", got)
 	}
 	if !bytes.Equal(dense, want) {
