@@ -22,8 +22,6 @@ type cells struct {
 	*cellmap.Store
 	log      *zap.Logger
 	unmapped *unmapped.List
-	// handedOver is set if the first map came from a handover. The chores then save it.
-	handedOver bool
 
 	stopWatching context.CancelFunc
 	watching     sync.WaitGroup
@@ -45,13 +43,11 @@ func openCells(cfg config.CellMap, handedOver *cellmap.Map, k *keeper, afterRelo
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	c := &cells{
-		Store: store, log: k.log, unmapped: unmapped.New(unmappedCells), afterReload: afterReload, handedOver: handedOver != nil,
+		Store: store, log: k.log, unmapped: unmapped.New(unmappedCells), afterReload: afterReload,
 		stopWatching: cancel, asked: make(chan struct{}, 1), unsaved: make(chan struct{}, 1), saved: make(chan struct{}),
 	}
 	go c.keepLastGood(ctx, k)
 	switch {
-	case c.handedOver:
-		c.announce("cell map loaded")
 	case !lastGood:
 		c.announce("cell map loaded")
 		c.save()

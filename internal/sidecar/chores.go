@@ -9,7 +9,7 @@ const (
 	beatPeriod  = time.Second
 	mendPeriod  = 2 * time.Second
 	touchPeriod = time.Hour
-	// After a handover the chores rest so many times as long as its pause, while the messages that have waited are worked off.
+	// After a handover restoring waits so many times as long as its pause, while the messages that have waited are worked off.
 	catchUpPerPause = 5
 	longestCatchUp  = time.Second
 )
@@ -20,10 +20,7 @@ func (s *Sidecar) startChores() {
 	s.endChores = cancel
 	catchUp := min(catchUpPerPause*s.history.pause(), longestCatchUp)
 	s.chores.Go(func() {
-		pause(ctx, catchUp)
-		if s.cells.handedOver { // even if ctx has ended, since a stop must leave this map as the last good one
-			s.cells.save()
-		}
+		pause(ctx, catchUp) // after a stop one step still follows, which settles a journal that has no calls
 		if !s.wakeAll(ctx) {
 			return
 		}
