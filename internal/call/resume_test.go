@@ -160,6 +160,27 @@ func TestHeldINVITEIsHeldAgainAndKeepsItsDeadline(t *testing.T) {
 	n.wantEmptyJournal()
 }
 
+func TestAReleaseIsOnlyAnAmendmentAndOutlivesTheNextOne(t *testing.T) {
+	n := newJournalled(t, clientMode)
+	p := n.phone(1, 1).withSDP()
+	id := p.invite().Call
+	p.nextAAR()
+	for _, cell := range []radio.Location{nrCell, lteCell} {
+		n.m.Take(&n.out)
+		p.locate(cell)
+	}
+	if n.m.Take(&n.out); !n.m.calls[id].savedHeld {
+		t.Error("the whole record was written again")
+	}
+	n.crash()
+	if d := p.invite(); d.Hold || d.Stamp != onNR {
+		t.Errorf("the copy of the INVITE got %+v", d)
+	}
+	if got := p.caller(PRACK, 0).Stamp.Location; got != lteCell {
+		t.Errorf("the PRACK got %v", got)
+	}
+}
+
 func TestACallWhoseHeldINVITEDiedWithTheProcessEndsUnlessACopyComes(t *testing.T) {
 	n := newJournalled(t, clientMode)
 	gone, repeated := n.phone(1, 1).withSDP(), n.phone(2, 1).withSDP()

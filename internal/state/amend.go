@@ -16,6 +16,8 @@ const (
 	// amendmentRoom is left behind the record of a call that is being set up, for two usual amendments.
 	amendmentRoom = 224
 	sumSize       = 8
+	// firstStart is not 0, so that no one damaged bit makes a label say that there is no amendment.
+	firstStart = 1
 )
 
 // Amend is a cheaper Put for a small change. It keeps what the last Put wrote, with its keys and notes, and lets fields follow
@@ -37,8 +39,8 @@ func (j *Journal) Amend(slot *Slot, fields func(*record.Codec)) bool {
 	name := label(e.label)
 	data, _ := j.codec.Write(fields)
 	// The amendment in force stays whole until the label names the next, so the next goes before or behind it.
-	size, start := len(data)+sumSize, 0
-	if earlierStart, earlierEnd := name.amendment(); size > earlierStart {
+	size, start := len(data)+sumSize, firstStart
+	if earlierStart, earlierEnd := name.amendment(); earlierEnd > 0 && start+size > earlierStart {
 		start = earlierEnd
 	}
 	if end := start + size; end > maxAmendmentEnd || name.length()+end > len(room) {

@@ -88,6 +88,21 @@ func TestAFullJournalKeepsARecordWithoutRoomForAmendments(t *testing.T) {
 	}
 }
 
+func TestNoSingleBitOfALabelUndoesAnAmendment(t *testing.T) {
+	const firstLabel = 4096 + 32
+	j, i := statetest.New(t), item{text: "precious"}
+	i.put(j)
+	i.amend(j, strings.Repeat("y", 54)) // 64 bytes with its tag and checksum
+	whole := j.Contents(t)
+	for bit := range 64 {
+		contents := bytes.Clone(whole)
+		contents[firstLabel+bit/8] ^= 1 << (bit % 8)
+		if _, amended, found := takeAmended(statetest.Open(t, contents, state.Options{})); found {
+			t.Errorf("with bit %d changed, the record was found with %q", bit, amended)
+		}
+	}
+}
+
 func TestDamageToARecordOrItsAmendmentIsNoticed(t *testing.T) {
 	j, i := statetest.New(t), item{text: "precious"}
 	i.put(j)

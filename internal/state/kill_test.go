@@ -28,7 +28,7 @@ func rewriteForEver(t *testing.T, path string, items []item) {
 		for i := range items {
 			items[i].key, items[i].text = strconv.Itoa(i), strings.Repeat("x", (round+i)%200)
 			items[i].put(j)
-			for n := range 3 {
+			for n := range 3 { // a torn one would count as damaged
 				items[i].amend(j, strings.Repeat("y", (round+n)%20))
 			}
 		}
