@@ -129,7 +129,7 @@ func (s *service) prepareOnce(running context.Context) (prepared, error) {
 		return prepared{}, err
 	}
 	err = car.Prepare(running)
-	handover.ReadyMemory(running)
+	handover.ReadyMemory(running, car.AwaitCalm)
 	patient, cancel := context.WithTimeout(running, reloadPatience)
 	defer cancel()
 	next := prepared{approval, car.HoldReloads(patient)}

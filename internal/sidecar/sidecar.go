@@ -33,6 +33,7 @@ type Sidecar struct {
 	engine   *engine
 	observer *observer
 	ready    atomic.Bool
+	lateness lateness
 
 	keeper        *keeper
 	parts         []state.Part // in the order in which a handover pauses them
@@ -106,7 +107,11 @@ func (s *Sidecar) open(cfg config.Config, process Process) (err error) {
 	s.observer = newObserver(s)
 	sipOptions := cfg.SIP.Options()
 	sipOptions.IsEmergency = func(uri string) bool { return cfg.DialPlan.Plan.Classify(uri).Emergency }
-	sipOptions.Logger, sipOptions.OnHandled = s.log.Named("sip"), s.observer.metrics.ObserveSIP
+	sipOptions.Logger = s.log.Named("sip")
+	sipOptions.OnHandled = func(inside time.Duration) {
+		s.observer.metrics.ObserveSIP(inside)
+		s.lateness.note(inside)
+	}
 	var sipPart state.Part
 	if s.proxy, sipPart, err = sipfwd.Resume(sipOptions, s.keeper.journal, process.Parcel); err != nil {
 		return fmt.Errorf("sip: %w", err)

@@ -35,8 +35,8 @@ func handoverOf(contenders ...*contender) part {
 			loaded.move, loaded.sidecar.Rows = sim.PaperDelays().Fallback, o.rows
 			errs = append(errs, withBed(&loaded, func(b *bed) error {
 				l := load{calls: o.up, rate: 2 * o.rate, established: true}
-				if c.sidecar.Client { // at twice the rate it would need more than a core
-					l.rate = o.rate
+				if c.sidecar.Client { // even at the full rate, a garbage collection can overload two shared cores
+					l.rate = o.rate * 2 / 3
 				}
 				log.Printf("%s: placing %d calls that stay up, which takes %v", c.name, l.calls, l.duration())
 				if _, err := b.place(l); err != nil {

@@ -24,32 +24,34 @@ const (
 	restsPerJoin = 4
 	longestRest  = 100 * time.Millisecond
 	// joinPatience bounds the time that ReadyMemory adds to a handover.
-	joinPatience = 20 * time.Second
+	joinPatience = 30 * time.Second
 )
 
 // ReadyMemory shortens the exec, which frees this program's memory one page at a time while messages wait. It joins the
 // pages into huge ones. Where Linux cannot, as before 6.1, it frees the garbage instead, which is up to half of them.
-func ReadyMemory(running context.Context) {
+// Each step, and the exec that follows, first lets awaitCalm wait until the calls can afford it.
+func ReadyMemory(running context.Context, awaitCalm func(context.Context)) {
 	patient, cancel := context.WithTimeout(running, joinPatience)
 	defer cancel()
-	if joined, left := joinPages(patient); joined <= left && running.Err() == nil {
+	if !joinPages(patient, awaitCalm) && patient.Err() == nil {
 		debug.FreeOSMemory()
 	}
+	awaitCalm(patient)
 }
 
-// joinPages returns how much memory, in bytes, is now in huge pages and how much is not. No content changes.
-func joinPages(ctx context.Context) (joined, left int) {
+// joinPages reports whether it has joined any. No content changes.
+func joinPages(ctx context.Context, awaitCalm func(context.Context)) (joined bool) {
 	self, err := procfs.Self()
 	if err != nil || os.Getpagesize() != smallPage { // with larger pages the exec is quick, and joining them is not
-		return 0, 0
+		return false
 	}
 	mappings, err := self.ProcMaps()
 	if err != nil {
-		return 0, 0
+		return false
 	}
 	pagemap, err := os.Open(pagemapPath)
 	if err != nil {
-		return 0, 0
+		return false
 	}
 	defer pagemap.Close()
 	for _, m := range mappings {
@@ -57,14 +59,15 @@ func joinPages(ctx context.Context) (joined, left int) {
 			continue
 		}
 		for at := (m.StartAddr + hugePage - 1) &^ (hugePage - 1); at+hugePage <= m.EndAddr; at += hugePage {
-			if pages := pagesInUse(pagemap, at); pages >= leastInUse && ctx.Err() == nil && join(at) {
-				joined += hugePage
-			} else {
-				left += pages * smallPage
+			if awaitCalm(ctx); ctx.Err() != nil {
+				return joined
+			}
+			if pagesInUse(pagemap, at) >= leastInUse && join(at) {
+				joined = true
 			}
 		}
 	}
-	return joined, left
+	return joined
 }
 
 // pagesInUse counts the small pages in the room of a huge one. It does not ask mincore, which systemd's filter forbids.

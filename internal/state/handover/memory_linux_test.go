@@ -48,12 +48,12 @@ func TestOnlyMemoryThatIsNearlyAllInUseIsJoined(t *testing.T) {
 	want := make([]byte, hugePage)
 	copy(want, dense[:leastInUse*smallPage])
 
-	stopped, stop := context.WithCancel(t.Context())
-	stop()
-	if joined, left := joinPages(stopped); joined != 0 || left < hugePage {
-		t.Errorf("after a stop, %d bytes were joined and %d left", joined, left)
+	running, stop := context.WithCancel(t.Context())
+	ReadyMemory(running, func(context.Context) { stop() })
+	if inUseAt(t, denseAt) != leastInUse {
+		t.Error("pages were joined although no calm came before the stop")
 	}
-	ReadyMemory(t.Context())
+	ReadyMemory(t.Context(), func(context.Context) {})
 	if got := [...]int{inUseAt(t, denseAt), inUseAt(t, sparseAt)}; got != [...]int{hugePage / smallPage, leastInUse - 1} {
 		t.Errorf("%v pages are in use", got)
 	}

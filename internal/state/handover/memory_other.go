@@ -8,4 +8,4 @@ import (
 )
 
 // ReadyMemory frees the garbage, which the exec would otherwise free while messages wait.
-func ReadyMemory(context.Context) { debug.FreeOSMemory() }
+func ReadyMemory(context.Context, func(context.Context)) { debug.FreeOSMemory() }
