@@ -22,9 +22,9 @@ func bytesOf(slots []Row) []byte {
 func FromImage(slots int, ranges []Range, areas int, fill func(piece []byte) error) (*Table, error) {
 	const pieceRows = 1 << 14
 	t := &Table{slots: make([]Row, slots), ranges: ranges}
-	populate(t.Image())
 	var highest uint32
 	for piece := range slices.Chunk(t.slots, pieceRows) {
+		populate(bytesOf(piece)) // not all at once, which would hold up every other thread that maps memory
 		if err := fill(bytesOf(piece)); err != nil {
 			return nil, err
 		}
