@@ -21,6 +21,7 @@ type bed struct {
 	pcf       *sim.PCF
 	af        *af
 	placed    int
+	leftUp    int          // of those placed
 	invites   atomic.Int64 // that the callee has seen
 }
 
@@ -118,7 +119,7 @@ const grace = 10 * time.Second
 // place fails unless every call succeeds with the right PANI. It returns the rate at which the callee got the INVITEs.
 func (b *bed) place(l load) (rate float64, err error) {
 	calls := lab.Calls{
-		Flow:   lab.Flow{Proxied: true, Move: prackDelay, Talk: talkTime, Established: l.established},
+		Flow:   lab.Flow{Proxied: true, Move: b.move + prackDelay, Talk: talkTime, Established: l.established},
 		Caller: lab.PCSCF, Callee: lab.SCSCF, NextHop: lab.Access, Rate: l.rate,
 	}
 	if b.start == nil {
@@ -127,6 +128,9 @@ func (b *bed) place(l load) (rate float64, err error) {
 	for range l.calls {
 		calls.Phones = append(calls.Phones, phone(b.placed))
 		b.placed++
+	}
+	if l.established {
+		b.leftUp += l.calls
 	}
 	var wrong error
 	var first, last time.Time
@@ -175,7 +179,7 @@ func (b *bed) checkProbes() error {
 // awaitRx fails unless every Rx message of the calls so far has passed.
 func (b *bed) awaitRx(l load) error {
 	if b.sidecar.Client && !l.established {
-		return b.processes[0].Await("the end of every Rx session", func() bool { return b.pcf.Sessions() == 0 })
+		return b.processes[0].Await("the end of each ended call's Rx session", func() bool { return b.pcf.Sessions() == b.leftUp })
 	}
 	if b.af == nil {
 		return nil

@@ -35,7 +35,7 @@ func handoverOf(contenders ...*contender) part {
 			loaded.move, loaded.sidecar.Rows = sim.PaperDelays().Fallback, o.rows
 			errs = append(errs, withBed(&loaded, func(b *bed) error {
 				l := load{calls: o.up, rate: 2 * o.rate, established: true}
-				if c.sidecar.Client { // even at the full rate, a garbage collection can overload two shared cores
+				if c.sidecar.Client { // at the full rate, a garbage collection can overload two shared cores even without a handover
 					l.rate = o.rate * 2 / 3
 				}
 				log.Printf("%s: placing %d calls that stay up, which takes %v", c.name, l.calls, l.duration())
@@ -53,7 +53,7 @@ func handoverOf(contenders ...*contender) part {
 				r.neverOver("Start from the last good map after kill -9, ms: "+c.name, starts[c], maxStart)
 			}
 		}
-		r.linef("\nHandovers with a map of %d rows and %d calls up, while %d more come each second", o.rows, o.up, o.rate)
+		r.linef("\nHandovers with a map of %d rows and %d calls up, while %d more come each second, or half as many in client mode", o.rows, o.up, o.rate)
 		return errors.Join(errs...)
 	}
 }
@@ -82,8 +82,12 @@ func (b *bed) handOver(rate int) (time.Duration, error) {
 		log.Print("  ", out)
 		done <- err
 	}()
+	l := load{calls: 4 * rate, rate: rate, established: true} // the count of the P-CSCF's answers needs one kind of call
+	if b.sidecar.Client {                                     // whole calls, so that each run has as many up, and long enough to outlast the preparation
+		l = load{calls: 10 * rate, rate: rate / 2}
+	}
 	for len(done) == 0 && err == nil {
-		_, err = b.place(load{calls: 4 * rate, rate: rate, established: true})
+		_, err = b.place(l)
 	}
 	longest, _, lost := pings.stop()
 	if err := errors.Join(err, <-done, b.awaitCalls()); err != nil {
@@ -125,9 +129,9 @@ func (b *bed) crashWithBadMap() (time.Duration, error) {
 // awaitCalls waits until all is restored. The two are awaited in turn, since together they can take longer than Await waits.
 func (b *bed) awaitCalls() error {
 	for _, metric := range []string{"epsfb_calls_active", "epsfb_rx_sessions_active"} {
-		err := b.processes[0].Await(fmt.Sprint(metric, " to be ", b.placed), func() bool {
+		err := b.processes[0].Await(fmt.Sprint(metric, " to be ", b.leftUp), func() bool {
 			values, err := lab.Metrics(metric)
-			return err == nil && values[0] == float64(b.placed)
+			return err == nil && values[0] == float64(b.leftUp)
 		})
 		if err != nil {
 			return err
