@@ -128,8 +128,9 @@ func (s *service) prepareOnce(running context.Context) (prepared, error) {
 		}
 		return prepared{}, err
 	}
-	err = car.Prepare(running)
-	handover.ReadyMemory(running, car.AwaitCalm)
+	if err = car.Prepare(running); err == nil {
+		handover.ReadyMemory(running, car.AwaitCalm)
+	}
 	patient, cancel := context.WithTimeout(running, reloadPatience)
 	defer cancel()
 	next := prepared{approval, car.HoldReloads(patient)}

@@ -94,6 +94,9 @@ func TestNoSingleBitOfALabelUndoesAnAmendment(t *testing.T) {
 	i.put(j)
 	i.amend(j, strings.Repeat("y", 54)) // 64 bytes with its tag and checksum
 	whole := j.Contents(t)
+	if _, amended, _ := takeAmended(statetest.Open(t, whole, state.Options{})); len(amended) != 54 {
+		t.Fatalf("undamaged, the amendment is %q", amended)
+	}
 	for bit := range 64 {
 		contents := bytes.Clone(whole)
 		contents[firstLabel+bit/8] ^= 1 << (bit % 8)

@@ -182,6 +182,22 @@ func TestTheLastGoodMapServesWhenTheFilesAreBadAtStart(t *testing.T) {
 	}
 }
 
+func TestTheMapOfAHandoverBecomesTheLastGoodOne(t *testing.T) {
+	p := newProcess(t, setup{}.withState())
+	c := p.call()
+	c.releasedOnNR()
+	c.answer()
+	p.awaitLastGoodMap()
+	if err := os.Remove(p.stateFile("cellmap.snapshot")); err != nil {
+		t.Fatal(err)
+	}
+	writeFile(t, p.cellsFile(), bytes.Replace(sim.CellMap(), []byte(",025,250"), []byte(",025,259"), 1))
+	p.handOver()
+	p.awaitLastGoodMap()
+	p.crash(func() { writeFile(t, p.cellsFile(), []byte("junk")) })
+	wantText(t, c.request("INFO").Get("P-Access-Network-Info"), ".025.259.")
+}
+
 func TestAGoodMapThatCameWhileTheSidecarWasDownServesTheFirstCall(t *testing.T) {
 	p := newProcess(t, setup{}.withState())
 	c := p.call()

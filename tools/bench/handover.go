@@ -36,7 +36,7 @@ func handoverOf(contenders ...*contender) part {
 			errs = append(errs, withBed(&loaded, func(b *bed) error {
 				l := load{calls: o.up, rate: 2 * o.rate, established: true}
 				if c.sidecar.Client { // at the full rate, a garbage collection can overload two shared cores even without a handover
-					l.rate = o.rate * 2 / 3
+					l.rate = max(o.rate*2/3, 1)
 				}
 				log.Printf("%s: placing %d calls that stay up, which takes %v", c.name, l.calls, l.duration())
 				if _, err := b.place(l); err != nil {
@@ -84,7 +84,7 @@ func (b *bed) handOver(rate int) (time.Duration, error) {
 	}()
 	l := load{calls: 4 * rate, rate: rate, established: true} // the count of the P-CSCF's answers needs one kind of call
 	if b.sidecar.Client {                                     // whole calls, so that each run has as many up, and long enough to outlast the preparation
-		l = load{calls: 10 * rate, rate: rate / 2}
+		l = load{calls: 10 * rate, rate: max(rate/2, 1)}
 	}
 	for len(done) == 0 && err == nil {
 		_, err = b.place(l)

@@ -29,7 +29,7 @@ const (
 
 // ReadyMemory shortens the exec, which frees this program's memory one page at a time while messages wait. It joins the
 // pages into huge ones. Where Linux cannot, as before 6.1, it frees the garbage instead, which is up to half of them.
-// Each step, and the exec that follows, first lets awaitCalm wait until the calls can afford it.
+// Before each step, and at its end, it lets awaitCalm wait until the calls can afford more.
 func ReadyMemory(running context.Context, awaitCalm func(context.Context)) {
 	patient, cancel := context.WithTimeout(running, joinPatience)
 	defer cancel()
@@ -59,12 +59,15 @@ func joinPages(ctx context.Context, awaitCalm func(context.Context)) (joined boo
 			continue
 		}
 		for at := (m.StartAddr + hugePage - 1) &^ (hugePage - 1); at+hugePage <= m.EndAddr; at += hugePage {
-			if awaitCalm(ctx); ctx.Err() != nil {
+			if pagesInUse(pagemap, at) < leastInUse {
+				continue
+			}
+			turn, cancel := context.WithTimeout(ctx, longestRest) // so that a sidecar that is never calm still gets on
+			awaitCalm(turn)
+			if cancel(); ctx.Err() != nil {
 				return joined
 			}
-			if pagesInUse(pagemap, at) >= leastInUse && join(at) {
-				joined = true
-			}
+			joined = join(at) || joined
 		}
 	}
 	return joined

@@ -5,6 +5,7 @@ import (
 	"io"
 	"os"
 	"strings"
+	"sync"
 	"time"
 
 	"epsfb/cellmap"
@@ -40,9 +41,14 @@ func ReadMap(file *os.File) (*cellmap.Map, error) {
 	return cellmap.ReadSnapshot(io.NewSectionReader(file, 0, info.Size()), info.Size())
 }
 
+// saving is for the whole process: after a failed exec, the Home from before may still be writing its draft.
+var saving sync.Mutex
+
 // SaveMap makes m the last good map. It waits for the disk. If it fails, the older one is removed, since a later start
 // would take it for the last.
 func (h *Home) SaveMap(m *cellmap.Map) error {
+	saving.Lock()
+	defer saving.Unlock()
 	h.removeDrafts()
 	draft, err := os.CreateTemp(h.dir, draftPrefix+"*")
 	if err == nil {
