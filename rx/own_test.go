@@ -42,6 +42,11 @@ func (r *rig) openOwn(pcf *remote, id SessionID) {
 	r.agent.Authorize(id, Request{Binding: ue, Subscribe: both})
 	pcf.reply(pcf.read(cmdAA), success, list(1, 0x33), list(2, 0x100))
 	r.wantReport(Report{Session: id, Kind: Accepted, First: true, Result: 2001})
+	// The report comes first. Until the session is free, updates wait and are merged.
+	eventually(r.t, "the session is free", func() (free bool) {
+		r.agent.locked(func() { free = r.agent.sessions[id] == nil || !r.agent.sessions[id].own.busy })
+		return free
+	})
 }
 
 func TestOwnAARWithoutMediaAsksOnlyForTheLocation(t *testing.T) {
