@@ -1,5 +1,5 @@
-// Package rxonly, when a command imports it, keeps go-diameter from parsing the dictionaries of other applications than
-// Rx. That would be the largest part of a start, and in a handover messages wait for it.
+// Package rxonly keeps go-diameter from parsing the dictionaries of other applications than Rx, in a command that imports
+// it. That would be the largest part of a start, and in a handover messages wait for it.
 //
 // go-diameter parses them in its init function and has no setting for it, so this package empties its variables. It is
 // initialised first because it imports nothing that needs initialising, and its path sorts before go-diameter's (The Go
